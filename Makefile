@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/installed
+
+.PHONY: all test lab refresh bench lock
+
+all: $(READY)  ## run every notebook into results/
+	$(BIN)/graceperiod reproduce
+
+test: $(READY)  ## lint, types, unit and property tests, and nbval
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python -m pytest -n 2 --dist loadscope --nbval --nbval-current-env tests notebooks
+
+lab: $(READY)
+	$(BIN)/jupyter lab notebooks
+
+refresh: $(READY)  ## update the committed notebooks and figures/
+	$(BIN)/graceperiod reproduce --refresh
+
+bench: $(READY)  ## INSTANCE=file.json measures another instance
+	$(BIN)/python tests/benchmark.py $(INSTANCE)
+
+lock:  ## needs uv
+	uv pip compile -q pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate -o requirements.lock
+
+$(READY): pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q -r requirements.lock
+	$(BIN)/python -m pip install -q --no-deps -e .
+	touch $@

@@ -1,0 +1,1 @@
+"""Judging policies: audits, worst cases, and the exact price of fairness."""

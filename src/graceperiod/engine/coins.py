@@ -1,0 +1,86 @@
+"""Random numbers addressed by period, and the arrivals drawn from them.
+
+The coin of period t is output t of SplitMix64 (Steele, Lea and Flood, 2014). With no generator
+state, a result cannot depend on how a run is cut into chunks, and a live gate resumes from a count.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.instance import Array
+from .jit import kernel
+
+
+class Keys(NamedTuple):
+    """One independent stream for each source of chance in a replication."""
+
+    arrivals: np.uint64
+    purchases: np.uint64
+    policy: np.uint64
+    gate: np.uint64
+
+
+def keys_for(seed: int, replication: int) -> Keys:
+    return Keys(*np.random.SeedSequence(seed, spawn_key=[replication]).generate_state(4, np.uint64))
+
+
+@kernel
+def _bits(key: np.uint64, period: int) -> np.uint64:
+    z = key + np.uint64(period + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@kernel
+def coin(key: np.uint64, period: int) -> float:
+    """Uniform on [0, 1)."""
+    return float(np.int64(_bits(key, period) >> np.uint64(11))) * 2.0**-53
+
+
+def alias_table(rates: Array) -> tuple[Array, Array]:
+    """Walker's table: slot s gives type `types[s, 0]` below `cut[s]`, and else `types[s, 1]`."""
+    chances = np.append(max(1 - rates.sum(), 0), rates)
+    mass = (chances * len(chances) / chances.sum()).tolist()
+    cut, alias = np.full(len(mass), 2**32, dtype=np.int64), np.arange(len(mass), dtype=np.int64)
+    small = [s for s, m in enumerate(mass) if m < 1]
+    large = [s for s, m in enumerate(mass) if m >= 1]
+    while small and large:
+        poor, rich = small.pop(), large.pop()
+        cut[poor], alias[poor] = round(mass[poor] * 2**32), rich
+        mass[rich] -= 1 - mass[poor]
+        (small if mass[rich] < 1 else large).append(rich)
+    return cut, (np.column_stack([np.arange(len(mass)), alias]) - 1).astype(np.int32)
+
+
+@kernel
+def draw_constant(cut: Array, types: Array, key: np.uint64, start: int, arrivals: Array) -> None:
+    slots = np.uint64(len(cut))
+    for k in range(len(arrivals)):
+        bits = _bits(key, start + k)
+        slot = ((bits >> np.uint64(32)) * slots) >> np.uint64(32)
+        # A look-up, where an `if` would be mispredicted half of the time.
+        arrivals[k] = types[slot, np.uint8(np.int64(bits & np.uint64(0xFFFFFFFF)) >= cut[slot])]
+
+
+@kernel
+def draw_varying(cumulative: Array, key: np.uint64, start: int, arrivals: Array) -> None:
+    for k in range(len(arrivals)):
+        chance = coin(key, start + k)
+        low, high = 0, cumulative.shape[1]
+        while low < high:
+            middle = (low + high) // 2
+            if cumulative[start + k, middle] <= chance:
+                low = middle + 1
+            else:
+                high = middle
+        arrivals[k] = low if low < cumulative.shape[1] else -1
+
+
+@kernel
+def draw_purchases(
+    purchase: Array, key: np.uint64, start: int, arrivals: Array, buys: Array
+) -> None:
+    for k in range(len(arrivals)):
+        buys[k] = coin(key, start + k) < purchase[arrivals[k]]

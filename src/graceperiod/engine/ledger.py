@@ -1,0 +1,177 @@
+"""The risk ledger: the guard that keeps forced rejections within δ. Proof in docs/ledger.md.
+
+Each resource has a budget, its share of δ, and a certificate: a reserve with which its open users
+could all close, and the price, the chance that they would fail to. While stock stays above the
+reserve nothing can be forced and nothing is paid. A sale that would break the certificate raises
+an alarm: the price is paid, and every user tries to close until a new certificate holds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.instance import Array
+from .jit import inlined, kernel
+from .reserve import Outlook, reserve_for
+from .stock import Network
+
+ACCOUNT = np.dtype(
+    [
+        ("budget", "f8"),
+        ("reserve", "f8"),  # infinite during an alarm
+        ("price", "f8"),
+        ("ceiling", "f8"),  # a reserve that covers all users at once, until the first alarm
+        ("ceiling_price", "f8"),
+        ("quote", "f8"),  # the latest reserve worked out for the open users, kept to save time
+        ("quote_price", "f8"),
+        ("quoted_at", "i8"),  # its `stamp`
+        ("changes", "i8"),  # of the budget or of the open users, either of which outdates a quote
+    ]
+)
+
+# Three choices that affect revenue alone. The proof holds for any values.
+SHARE, SHARE_RATED = 0.9, 0.5  # of the budget, split among open users, that one alarm may cost
+HEAD_START = 2.0  # mean grace periods by which a heavy user closes ahead of the lightest
+HEADROOM = 1.0  # further mean grace periods of stock needed to reopen
+
+
+class Guard(NamedTuple):
+    """The fixed part of the ledger. Resource j owns users `first[j]` to `first[j + 1]`."""
+
+    future: Outlook
+    first: Array
+    user: Array
+    amount: Array
+    """Within each resource, from the heaviest user to the lightest."""
+    span: Array
+    """Customers in a mean grace period, per step and type; fewer near a trusted horizon."""
+    beta: float
+
+
+def guard_for(net: Network, future: Outlook, beta: float) -> Guard:
+    users = np.repeat(np.arange(len(net.first) - 1), np.diff(net.first).astype(np.int64))
+    order = np.lexsort((-net.amount, net.resource))
+    first = np.searchsorted(net.resource[order], np.arange(len(net.capacity) + 1))
+    span = np.minimum(1 / beta, future.expected / 8)
+    return Guard(future, first, users[order], net.amount[order], span, beta)
+
+
+def open_accounts(net: Network, guard: Guard, delta: float) -> Array:
+    """Split δ evenly over the resources in use, and certify each for all its users."""
+    accounts = np.zeros(len(net.capacity), ACCOUNT)
+    accounts["budget"] = delta / max(1, np.count_nonzero(net.heaviest))
+    everyone = np.ones(len(net.first) - 1, dtype=bool)
+    for j, budget in enumerate(accounts["budget"]):
+        reserve, price = _quote(guard, 0, everyone, j, budget)
+        accounts[j] = (budget, reserve, price, reserve, price, 0, 0, -1, 0)
+    return accounts
+
+
+def quiet_floor(net: Network, guard: Guard, accounts: Array) -> Array:
+    """The stock above which the ledger would allow every move."""
+    return accounts["ceiling"] + (HEAD_START + HEADROOM) * net.heaviest / guard.beta
+
+
+@kernel
+def _quote(guard: Guard, step: int, is_open: Array, j: int, budget: float) -> tuple[float, float]:
+    size = guard.first[j + 1] - guard.first[j]
+    types, amounts, count = np.empty(size, np.int64), np.empty(size), 0
+    for k in range(guard.first[j], guard.first[j + 1]):
+        if is_open[guard.user[k]]:
+            types[count], amounts[count] = guard.user[k], guard.amount[k]
+            count += 1
+    price = budget * (SHARE_RATED if guard.future.rated else SHARE) / max(count, 1)
+    return reserve_for(guard.future, step, types[:count], amounts[:count], guard.beta, price), price
+
+
+@inlined
+def stamp(accounts: Array, j: int, step: int) -> int:
+    """A number that stays the same for as long as quotes for resource j do."""
+    return step + accounts[j].changes
+
+
+@inlined
+def _head_start(net: Network, link: int, span: float) -> float:
+    return HEAD_START * span * (net.amount[link] - net.lightest[net.resource[link]])
+
+
+@inlined
+def is_calm(net: Network, remaining: Array, accounts: Array, i: int, span: float) -> bool:
+    """Whether the certificates as they stand let open type i carry on."""
+    calm = True
+    for link in range(net.first[i], net.first[i + 1]):
+        j = net.resource[link]
+        calm &= (
+            remaining[j] - net.amount[link] - _head_start(net, link, span) >= accounts[j].reserve
+        )
+    return calm
+
+
+@kernel
+def review(
+    net: Network, guard: Guard, remaining: Array, accounts: Array, is_open: Array, step: int, i: int
+) -> int:
+    """Renew certificates or raise alarms for open type i. Returns a resource to close for, or -1."""
+    blocker = -1
+    for link in range(net.first[i], net.first[i + 1]):
+        j = np.int64(net.resource[link])
+        account, left = accounts[j], remaining[j] - net.amount[link]
+        plenty = left >= net.heaviest[j] * guard.future.periods[step]
+        margin = 0.0 if plenty else _head_start(net, link, guard.span[step, i])
+        if left - margin >= account.reserve:
+            continue
+        if account.quoted_at != stamp(accounts, j, step):
+            account.quote, account.quote_price = _quote(guard, step, is_open, j, account.budget)
+            account.quoted_at = stamp(accounts, j, step)
+        alarm = account.reserve == np.inf
+        if left - (margin if alarm else 0.0) >= account.quote:
+            account.reserve, account.price = account.quote, account.quote_price
+        elif not alarm and left < account.reserve:
+            account.budget -= account.price
+            account.reserve = account.ceiling = np.inf
+            account.changes += 1
+        if left - margin < account.reserve:
+            blocker = j
+    return blocker
+
+
+@kernel
+def admit(
+    net: Network, guard: Guard, remaining: Array, accounts: Array, is_open: Array, step: int,
+    i: int, newcomer: bool, suspect: int,
+) -> int:  # fmt: skip
+    """Certify every resource of closed type i as if it were open, or return one that cannot be.
+
+    `suspect`, the resource that blocked it last time, is tried first to save time.
+    """
+    first, last = np.int64(net.first[i]), np.int64(net.first[i + 1])
+    offers, span, shift = np.empty((last - first, 2)), guard.span[step, i], 0
+    for link in range(first, last):
+        if net.resource[link] == suspect:
+            shift = link - first
+    is_open[i] = True
+    for turn in range(last - first):
+        k = (turn + shift) % (last - first)
+        j, amount = np.int64(net.resource[first + k]), net.amount[first + k]
+        account, left = accounts[j], remaining[j] - amount
+        if not newcomer and left < net.heaviest[j] * guard.future.periods[step]:
+            left -= _head_start(net, first + k, span) + HEADROOM * span * amount
+        reserve, price = account.ceiling, account.ceiling_price
+        if 0 <= left < reserve:
+            reserve, price = _quote(guard, step, is_open, j, account.budget)
+        if left < reserve:
+            is_open[i] = False
+            return j
+        offers[k, 0], offers[k, 1] = reserve, price
+    is_open[i] = False
+    for k in range(last - first):
+        account = accounts[net.resource[first + k]]
+        account.reserve, account.price = offers[k, 0], offers[k, 1]
+    return -1
+
+
+@inlined
+def expire_quotes(net: Network, accounts: Array, i: int) -> None:
+    """Type i opened or closed, so its resources have other open users than were quoted for."""
+    for link in range(net.first[i], net.first[i + 1]):
+        accounts[net.resource[link]].changes += 1

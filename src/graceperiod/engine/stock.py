@@ -1,0 +1,74 @@
+"""Who uses what, stored by its non-zeros, and the loops that take stock off the shelf."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.instance import Array
+from .jit import inlined, kernel
+
+REJECTED, ACCEPTED, NO_STOCK = 0, 1, 2
+
+
+class Network(NamedTuple):
+    """Links between types and resources. Type i owns links `first[i]` to `first[i + 1]`."""
+
+    first: Array
+    resource: Array
+    amount: Array
+    checked: Array
+    """Whether the link can block a sale. False only in the printed nesting rule."""
+    heaviest: Array
+    lightest: Array
+    capacity: Array
+
+
+def network(demand: Array, capacity: Array, checked: Array | None = None) -> Network:
+    users, used = np.nonzero(demand)
+    lightest = np.where(demand > 0, demand, np.inf).min(axis=0)
+    # Without this slack, ten sales of 0.1 might not fit into a stock of 1.
+    slack = np.minimum(1e-10 * capacity, 1e-6 * lightest)
+    return Network(
+        np.searchsorted(users, np.arange(len(demand) + 1)).astype(np.uint64),
+        used.astype(np.uint64),
+        demand[users, used],
+        np.ones(len(users), dtype=bool) if checked is None else checked[users, used],
+        demand.max(axis=0),
+        np.where(np.isfinite(lightest), lightest, 0.0),
+        capacity + slack,
+    )
+
+
+@inlined
+def fits(net: Network, remaining: Array, i: int) -> bool:
+    enough = True
+    for link in range(net.first[i], net.first[i + 1]):
+        enough &= (remaining[net.resource[link]] >= net.amount[link]) | (not net.checked[link])
+    return enough
+
+
+@inlined
+def take(net: Network, remaining: Array, i: int, sales: int) -> None:
+    for link in range(net.first[i], net.first[i + 1]):
+        remaining[net.resource[link]] -= sales * net.amount[link]
+
+
+@kernel
+def settle(net: Network, remaining: Array, sales: Array) -> None:
+    """Take a block's sales off the shelf in one go, and reset the counts."""
+    for i in range(len(sales)):
+        if sales[i]:
+            take(net, remaining, i, sales[i])
+            sales[i] = 0
+
+
+@kernel
+def next_block(net: Network, remaining: Array, floor: Array, most: int) -> tuple[int, bool]:
+    """The next block's length, and whether stock stays above `floor` in it whoever comes."""
+    safe = float(most)
+    for j in range(len(remaining)):
+        if net.heaviest[j] > 0:
+            safe = min(safe, (remaining[j] - floor[j]) / net.heaviest[j] - 1)
+    if safe >= len(net.first):  # a shorter block saves less than settling it costs
+        return int(safe), True
+    return min(most, max(256, len(remaining))), False

@@ -1,0 +1,75 @@
+"""Where the project's own files are, and how outputs reach the disk whole."""
+
+import hashlib
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+
+PACKAGE = Path(__file__).parent
+MOST_BYTES = 2_000_000_000
+StrPath = str | os.PathLike[str]
+
+
+def shipped(name: str) -> Path:
+    """`notebooks`, `data` or `survey`: the copy inside a wheel, or else the checkout's."""
+    inside = PACKAGE / "_shipped" / name
+    return inside if inside.exists() else PACKAGE.parents[1] / name
+
+
+def source_digest(folder: Path = PACKAGE) -> str:
+    """A short digest that changes whenever a Python file under `folder` does."""
+    sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:16]
+
+
+def read_bytes(path: StrPath, most: int = MOST_BYTES) -> bytes:
+    """A user's file, refused at once if it cannot be read or holds more than `most` bytes."""
+    try:
+        with Path(path).open("rb") as stream:
+            if (size := os.fstat(stream.fileno()).st_size) > most:
+                raise InputError(f"{path} has {size:,} bytes; the limit is {most:,}")
+            return stream.read(most)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def write_atomically(path: StrPath, content: str | bytes) -> Path:
+    """Replace `path` in one step, so that a failure leaves the old file as it was."""
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with partial.open("wb") as stream:
+            stream.write(content.encode() if isinstance(content, str) else content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+    return target
+
+
+def parse_json(text: str, source: str) -> dict[str, Any]:
+    """Parse a JSON object, naming the place of a syntax error."""
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source} is not valid JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{source} must hold a JSON object, between {{ and }}")
+    return document
+
+
+def check_format(document: dict[str, Any], kind: str, version: int, source: str) -> None:
+    """Refuse a document of another kind, or of a version that this release does not know."""
+    if document.get("format") != kind:
+        raise InputError(f'{source} needs "format": "{kind}", found {document.get("format")!r}')
+    if document.get("version") != version:
+        raise InputError(
+            f'{source} has "version": {document.get("version")!r}; this release reads '
+            f"version {version}. A file from a later release needs that release."
+        )

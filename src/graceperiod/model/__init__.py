@@ -1,0 +1,1 @@
+"""The problem: instances, the fairness requirement, and the deterministic programs."""

@@ -1,0 +1,62 @@
+"""Synthetic instances for experiments."""
+
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import whole_number
+from .instance import Array, Instance
+
+
+def single_leg(
+    horizon: int,
+    stock_per_period: float = 0.45,
+    rewards: ArrayLike = (1.0, 0.6, 0.3),
+    rates: ArrayLike | None = (0.3, 0.3, 0.4),
+) -> Instance:
+    """One resource, of which every customer takes a unit.
+
+    By default the DLP accepts all of type 0, half of type 1 and none of type 2. A
+    `stock_per_period` of 0.6 fits the first two exactly, which makes the LP degenerate.
+    """
+    demand = np.ones((np.size(rewards), 1))
+    return Instance(rewards, demand, [round(stock_per_period * horizon)], rates, horizon)
+
+
+def flight_demand(trips: Sequence[tuple[int, int]], legs: Sequence[tuple[int, int]]) -> Array:
+    """Which legs each trip flies. Location 0 is the hub, where a trip between spokes changes."""
+    demand = np.zeros((len(trips), len(legs)))
+    for row, (origin, destination) in enumerate(trips):
+        route = [(origin, 0), (0, destination)] if origin and destination else [trips[row]]
+        demand[row, [legs.index(leg) for leg in route]] = 1
+    return demand
+
+
+def hub_and_spoke(
+    horizon: int = 200, spokes: int = 4, load: float = 1.2, fare_ratio: float = 4, seed: int = 0
+) -> Instance:
+    """An airline network with two fares per trip, in the manner of Topaloglu (2009).
+
+    Cheap requests fade over the horizon as dear ones grow. Each leg's expected demand is `load`
+    times its seats.
+    """
+    horizon, spokes = whole_number("horizon", horizon), whole_number("spokes", spokes)
+    rng = np.random.default_rng(seed)
+    places = np.vstack([[50, 50], rng.uniform(0, 100, (spokes, 2))])
+    pairs = list(permutations(range(spokes + 1), 2))
+    legs = [pair for pair in pairs if 0 in pair]
+    cheap = np.array([np.linalg.norm(places[a] - places[b]) for a, b in pairs]).round() + 1
+    dear_share = 0.6 * (np.arange(horizon)[:, None, None] + 0.5) / horizon
+    mix = np.concatenate([1 - dear_share, dear_share], axis=2)
+    rates = (rng.dirichlet(np.full(len(pairs), 2))[:, None] * mix).reshape(horizon, -1)
+    demand = np.repeat(flight_demand(pairs, legs), 2, axis=0)
+    return Instance(
+        np.outer(cheap, [1, fare_ratio]).ravel(),
+        demand,
+        np.round(rates.sum(axis=0) @ demand / load),
+        rates,
+        type_names=[f"{a}-{b} {fare}" for a, b in pairs for fare in ("cheap", "dear")],
+        resource_names=[f"{a}-{b}" for a, b in legs],
+    )

@@ -1,0 +1,86 @@
+"""The (α, δ) requirement of Definition 3, and the flip probability β that meets it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Literal
+
+from ..errors import InputError
+
+LONGEST_WINDOW = 1_000_000
+
+
+@dataclass(frozen=True)
+class Fairness:
+    """Customers of one type, x places apart, are treated differently with chance ≤ α·d(x).
+
+    A forced rejection, where stock runs out on an accepted type, has chance ≤ δ in a whole run.
+
+    Args:
+        alpha: the bound for neighbours (α), between 0 and 1.
+        delta: the bound on forced rejections (δ), between 0 and 1.
+        distance: d as a function of the gap x ≥ 1, with d(1) = 1, never decreasing.
+            The default is d(x) = x.
+        rule: which β to use. "tight" is the largest valid one, "printed" is Definition 4's.
+            The default is tight, except in policies run `as_printed`.
+
+    Attributes:
+        window: the smallest gap at which α·d reaches 1 (w_α).
+        tight_beta: the minimum over x of 1 − (1 − α·d(x))^(1/x).
+        printed_beta: 1 − (1 − α)^(1/w_α).
+    """
+
+    alpha: float
+    delta: float
+    distance: Callable[[int], float] | None = field(default=None, repr=False)
+    rule: Literal["tight", "printed"] | None = None
+    window: int = field(init=False, repr=False)
+    tight_beta: float = field(init=False, repr=False)
+    printed_beta: float = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        for name in ("alpha", "delta"):
+            value = getattr(self, name)
+            if not isinstance(value, Real) or not 0 < float(value) < 1:
+                raise InputError(f"{name} must be a number strictly between 0 and 1, not {value!r}")
+        if self.rule not in (None, "tight", "printed"):
+            raise InputError(f"rule must be 'tight' or 'printed', not {self.rule!r}")
+        alpha = float(self.alpha)
+        window, tight = self._scan() if self.distance else (math.ceil(1 / alpha - 1e-9), alpha)
+        printed = -math.expm1(math.log1p(-alpha) / window)
+        self.__dict__.update(alpha=alpha, delta=float(self.delta))
+        self.__dict__.update(window=window, tight_beta=tight, printed_beta=printed)
+
+    def _scan(self) -> tuple[int, float]:
+        if not callable(self.distance):
+            raise InputError("distance must be a function of the gap, such as math.sqrt")
+        if not math.isclose(self.d(1), 1):
+            raise InputError(f"distance(1) must be 1, not {self.d(1):g}")
+        tight, previous = float(self.alpha), self.d(1)
+        for gap in range(2, LONGEST_WINDOW + 1):
+            current = self.d(gap)
+            if not current >= previous:
+                raise InputError(f"distance must not decrease, but does at a gap of {gap}")
+            if self.alpha * current >= 1 - 1e-12:
+                return gap, tight
+            tight = min(tight, -math.expm1(math.log1p(-self.alpha * current) / gap))
+            previous = current
+        raise InputError(
+            f"distance must reach 1/alpha = {1 / self.alpha:g} (property 3 of Definition 3), "
+            f"but is only {previous:g} at a gap of {LONGEST_WINDOW:,}"
+        )
+
+    def d(self, gap: int) -> float:
+        """The distance between customers `gap` places apart."""
+        return float(self.distance(gap) if self.distance else gap)
+
+    @property
+    def beta(self) -> float:
+        """The chance that a gate flips when it should (β)."""
+        return self.printed_beta if self.rule == "printed" else self.tight_beta
+
+    @property
+    def gamma(self) -> float:
+        """The number of customers that a grace period outlasts with chance δ (γ)."""
+        return math.log(self.delta) / math.log1p(-self.beta)

@@ -1,0 +1,85 @@
+"""Price-based control (section 9), and subgroups that pay differently (section 10.1)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .instance import Array, Instance, one_each
+
+
+@dataclass(frozen=True)
+class LinearDemand:
+    """A customer of type i buys at price p with chance 1 − p/scale[i]."""
+
+    scale: ArrayLike
+
+    def price(self, chance: Array) -> Array:
+        """The price, in units of `scale`, at which customers buy with this chance."""
+        return 1 - chance
+
+    def revenue(self, chance: Any) -> Any:
+        """chance × price, as a concave cvxpy expression."""
+        return chance - chance**2
+
+
+@dataclass(frozen=True)
+class ExponentialDemand(LinearDemand):
+    """A customer of type i buys at price p with chance exp(−p/scale[i])."""
+
+    def price(self, chance: Array) -> Array:
+        return -np.log(np.maximum(chance, 1e-12))
+
+    def revenue(self, chance: Any) -> Any:
+        import cvxpy as cp
+
+        return cp.entr(chance)
+
+
+def static_prices(instance: Instance, curve: LinearDemand) -> Instance:
+    """Set one price per type by Gallego and van Ryzin's deterministic program.
+
+    Returns `instance` with the prices as its `rewards` and the chance of buying at them as its
+    `purchase`. To accept a customer is then to quote the price, and to reject is to quote +∞. So
+    `FCFS()` on the result is static pricing, and `GPFCFS(fairness)` is Theorem 7's policy.
+    """
+    import cvxpy as cp
+
+    scale = one_each("scale", curve.scale, instance.n_types, "type")
+    if not scale.all():
+        raise InputError("scale must be positive for every type")
+    rates = instance.expected_arrivals() / instance.periods
+    unit = np.where(instance.demand.any(axis=0), instance.demand.max(axis=0), 1)
+    chance = cp.Variable(instance.n_types, nonneg=True)
+    use = (instance.demand / unit).T * rates
+    problem = cp.Problem(
+        cp.Maximize((rates * scale / scale.max()) @ curve.revenue(chance)),
+        [use @ chance <= instance.capacity / unit / instance.periods, chance <= 1],
+    )
+    problem.solve(solver=cp.CLARABEL)
+    if chance.value is None:
+        raise RuntimeError(f"the pricing program ended with status {problem.status}")
+    purchase = np.clip(chance.value, 0, 1)
+    return instance.replace(rewards=scale * curve.price(purchase), purchase=purchase)
+
+
+def merge_subgroups(instance: Instance) -> tuple[Instance, Array]:
+    """Merge types that ask for the same resources into one, at their rate-weighted reward.
+
+    Returns the merged instance, and for each old type the number of its new one.
+    """
+    came = instance.expected_arrivals() + 1e-300  # types that never come count equally
+    numbers: dict[bytes, int] = {}
+    merged = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in instance.demand])
+    member = (merged[:, None] == np.arange(len(numbers))).astype(float)
+    buyers = came * instance.purchase + 1e-300
+    names = np.array(instance.type_names)
+    return instance.replace(
+        rewards=(buyers * instance.rewards) @ member / (buyers @ member),
+        demand=instance.demand[member.argmax(axis=0)],
+        rates=instance.rates @ member,  # type: ignore[operator]
+        purchase=np.minimum((came * instance.purchase) @ member / (came @ member), 1),
+        type_names=[" + ".join(names[merged == k]) for k in range(len(numbers))],
+    ), merged

@@ -1,0 +1,1 @@
+"""Figures. Each function takes a title that states its point, and returns a matplotlib figure."""

@@ -1,0 +1,71 @@
+"""One look for every figure, and one colour for each policy."""
+
+import io
+import textwrap
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.figure import Figure
+
+Arguments = ParamSpec("Arguments")
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+UNFAIR, FAIR, WRAPPED, PRINTED, BOUND = "#D55E00", "#0072B2", "#009E73", "#8C8C8C", "#000000"
+NEUTRAL = ("#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255", "#44AA99")
+_CLASSICAL = ("FCFS", "DLP", "RDLP", "Bayes", "Bid", "OGD", "Booking", "Nesting", "Static")
+_STYLE: Any = {
+    **sns.axes_style("whitegrid"),
+    "font.family": "DejaVu Sans",
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#ECECEC",
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "text.parse_math": False,  # a $ in a user's label is a dollar sign
+}
+
+
+def colour(name: str, position: int = 0) -> str:
+    """Classical policies are vermilion, the paper's fair ones blue, `Grace` green, printed grey."""
+    if "as printed" in name:
+        return PRINTED
+    for starts, shade in ((("Grace",), WRAPPED), (("GP",), FAIR), (_CLASSICAL, UNFAIR)):
+        if name.startswith(starts):
+            return shade
+    return NEUTRAL[position % len(NEUTRAL)]
+
+
+class Picture(Figure):
+    """A figure that a notebook can show without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        with mpl.rc_context(_STYLE):
+            self.savefig(stream, format="png", dpi=105, metadata={"Software": None})
+        return stream.getvalue()
+
+    def __repr__(self) -> str:
+        return f"<Figure: {' '.join(self.get_suptitle().split())}>"
+
+
+def styled(draw: Callable[Arguments, Picture]) -> Callable[Arguments, Picture]:
+    """Draw in the house style, and leave the caller's matplotlib settings alone."""
+
+    @wraps(draw)
+    def in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Picture:
+        with mpl.rc_context(_STYLE):
+            return draw(*args, **kwargs)
+
+    return in_style
+
+
+def canvas(title: str, rows: int = 1, columns: int = 1, height: float = 3.6, **shared: Any) -> Any:
+    """A page-wide figure and its axes, as a flat list."""
+    figure = Picture(figsize=(9, height), layout="constrained")
+    figure.suptitle(textwrap.fill(title, 96), x=0.01, ha="left", fontsize=11, fontweight="bold")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())

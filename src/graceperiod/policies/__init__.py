@@ -1,0 +1,1 @@
+"""Accept-or-reject policies: the classical ones, their fair versions, and the live gate."""

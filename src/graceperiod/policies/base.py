@@ -1,0 +1,132 @@
+"""What every policy is, and how a plain function becomes one."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from ..engine.coins import Keys
+from ..engine.stock import ACCEPTED, NO_STOCK, REJECTED, Network, network
+from ..errors import InputError
+from ..model.instance import Array, Instance
+
+Trust = Literal["nothing", "horizon", "rates"]
+
+
+class Chunk(NamedTuple):
+    """Consecutive periods of a run. A policy writes its decision codes to `out`."""
+
+    start: int
+    arrivals: Array
+    buys: Array
+    out: Array
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.arrivals)
+
+    def between(self, start: int, stop: int) -> "Chunk":
+        part = slice(start - self.start, stop - self.start)
+        return Chunk(start, self.arrivals[part], self.buys[part], self.out[part])
+
+
+Run = Callable[[Chunk], None]
+"""One replication in progress. It is given each chunk in order."""
+Starter = Callable[[Keys], Run]
+
+
+class Policy(ABC):
+    """A recipe with no state of its own, so one object can serve any number of instances."""
+
+    assumes: ClassVar[Trust] = "nothing"
+    """What the policy takes for granted about future arrivals. Its guard may do the same."""
+
+    def _network(self, instance: Instance) -> Network:
+        return network(instance.demand, instance.capacity)
+
+    @abstractmethod
+    def _prepare(self, instance: Instance) -> Starter:
+        """Do the work that all replications share."""
+
+
+def replanning(periods: Iterable[int], replan: Callable[[int, int], None], run: Run) -> Run:
+    """`run`, with `replan(period, next such period or -1)` called before each of `periods`."""
+    ahead = iter(periods)
+    due = next(ahead, -1)
+
+    def interrupted(chunk: Chunk) -> None:
+        nonlocal due
+        while chunk.start <= due < chunk.stop:
+            if due > chunk.start:
+                run(chunk.between(chunk.start, due))
+            chunk, due = chunk.between(due, chunk.stop), next(ahead, -1)
+            replan(chunk.start, due)
+        run(chunk)
+
+    return interrupted
+
+
+class Request(NamedTuple):
+    """What a policy written as a plain function sees of one customer."""
+
+    type: int
+    reward: float
+    period: int
+    """Counted from 0."""
+    remaining: Array
+    """Stock of each resource, read-only. The request is known to fit."""
+    instance: Instance
+    rng: np.random.Generator
+    """Draw from this, so that a seed fixes the result."""
+
+
+@dataclass(frozen=True)
+class Rule(Policy):
+    """A plain function `request -> bool` as a policy. A callable object is copied for each run."""
+
+    function: Callable[[Request], bool]
+
+    def _prepare(self, instance: Instance) -> Starter:
+        capacity, rewards = self._network(instance).capacity, instance.rewards.tolist()
+        slack = capacity - instance.capacity
+
+        def start(keys: Keys) -> Run:
+            function, rng = copy.deepcopy(self.function), np.random.default_rng(keys.policy)
+            remaining, needs = instance.capacity.copy(), instance.demand - slack
+            shown = remaining.view()
+            shown.flags.writeable = False
+
+            def run(chunk: Chunk) -> None:
+                chunk.out[:] = REJECTED
+                for k, i in enumerate(chunk.arrivals.tolist()):
+                    if i < 0:
+                        continue
+                    if (remaining < needs[i]).any():
+                        chunk.out[k] = NO_STOCK
+                        continue
+                    answer = function(Request(i, rewards[i], chunk.start + k, shown, instance, rng))
+                    if answer is None:
+                        raise InputError("a policy function must return True or False, not None")
+                    if answer:
+                        chunk.out[k] = ACCEPTED
+                        remaining[:] -= instance.demand[i] * chunk.buys[k]
+
+            return run
+
+        return start
+
+
+PolicyLike = Policy | Callable[[Request], bool]
+
+
+def as_policy(policy: PolicyLike) -> Policy:
+    if isinstance(policy, Policy):
+        return policy
+    if isinstance(policy, type):
+        raise InputError(f"pass a policy object, such as {policy.__name__}(), not the class")
+    if not callable(policy):
+        raise InputError(f"a policy is, say, DLP() or a function of a request; not {policy!r}")
+    return Rule(policy)

@@ -1,0 +1,220 @@
+"""The classical policies of section 2, none of which is fair.
+
+With `as_printed=True`, selling stops for good at the first request that does not fit, as in
+Algorithms 6, 8 and 9. By default the requests that still fit are served.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ..engine.classical import accept_by_basis, accept_by_chance, accept_by_gradient
+from ..engine.coins import Keys
+from ..engine.stock import NO_STOCK, Network
+from ..errors import InputError
+from ..model.instance import Array, Instance
+from ..model.lp import Plan, Solver
+from .base import Chunk, Policy, Run, Starter, replanning
+from .schedules import Schedule, evenly, solve_periods
+
+Ties = Literal["accept", "reject"] | None
+
+
+def halting(run: Run) -> Run:
+    """`run`, with everyone from the first request that does not fit onward turned away."""
+    halted = False
+
+    def until_short(chunk: Chunk) -> None:
+        nonlocal halted
+        if halted:
+            chunk.out[:] = NO_STOCK
+            return
+        run(chunk)
+        short = np.flatnonzero(chunk.out == NO_STOCK)
+        if halted := len(short) > 0:
+            chunk.out[short[0] :] = NO_STOCK
+
+    return until_short
+
+
+def by_chance(net: Network, remaining: Array, chance: Array, keys: Keys) -> Run:
+    """Accept each type with its `chance`, which the caller may change between chunks."""
+    return lambda chunk: accept_by_chance(net, remaining, chance, keys.policy, *chunk)
+
+
+class Planner:
+    """The DLP on what is left of stock and time. The first plan serves every replication."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance, self._solver = instance, Solver(instance)
+        self._first = self._solver.solve(instance.capacity, self._customers(0))
+
+    def _customers(self, period: int) -> Array:
+        return self._instance.expected_arrivals(period) * self._instance.purchase
+
+    def __call__(self, period: int, remaining: Array) -> Plan:
+        if period == 0:
+            self._solver.forget()
+            return self._first
+        return self._solver.solve(remaining, self._customers(period))
+
+
+def clears_bid_price(instance: Instance, plan: Plan, ties: Ties, printed: bool) -> Array:
+    """Which types pay more than the bid prices of what they take."""
+    if ties not in ("accept", "reject", None):
+        raise InputError(f"ties must be 'accept' or 'reject', not {ties!r}")
+    strict = ties == "reject" or (ties is None and printed)
+    cost = instance.demand @ plan.bid_prices
+    tied = np.abs(instance.rewards - cost) <= 1e-7 * instance.rewards
+    return np.where(tied, not strict, instance.rewards > cost)
+
+
+@dataclass(frozen=True)
+class _Classical(Policy):
+    as_printed: bool = field(default=False, kw_only=True)
+
+    def _finished(self, run: Run) -> Run:
+        return halting(run) if self.as_printed else run
+
+    def _planned(
+        self,
+        instance: Instance,
+        periods: Iterable[int],
+        chances: Callable[[Plan], Array] = lambda plan: plan.probability,
+    ) -> Starter:
+        net, planner = self._network(instance), Planner(instance)
+
+        def start(keys: Keys) -> Run:
+            remaining, chance = net.capacity.copy(), np.zeros(instance.n_types)
+
+            def replan(period: int, _: int) -> None:
+                chance[:] = chances(planner(period, remaining))
+
+            run = by_chance(net, remaining, chance, keys)
+            return self._finished(replanning(periods, replan, run))
+
+        return start
+
+
+@dataclass(frozen=True)
+class FCFS(_Classical):
+    """First come, first served: accept whatever fits."""
+
+    def _prepare(self, instance: Instance) -> Starter:
+        net, always = self._network(instance), np.ones(instance.n_types)
+        return lambda keys: self._finished(by_chance(net, net.capacity.copy(), always, keys))
+
+
+@dataclass(frozen=True)
+class DLP(_Classical):
+    """Algorithm 6: solve the DLP once, then accept type i with probability x_i/λ_i."""
+
+    assumes = "rates"
+
+    def _prepare(self, instance: Instance) -> Starter:
+        return self._planned(instance, [0])
+
+
+@dataclass(frozen=True)
+class RDLP(_Classical):
+    """Algorithm 7: DLP, solved again on what is left.
+
+    Args:
+        schedule: "once" re-solves at T − T^(2/3), "geometric" at each T − T^((5/6)^k), a number
+            every so many periods, and a list in exactly those periods.
+    """
+
+    schedule: Schedule = "once"
+    assumes = "rates"
+
+    def _prepare(self, instance: Instance) -> Starter:
+        return self._planned(instance, solve_periods(self.schedule, instance.periods))
+
+
+@dataclass(frozen=True)
+class BidPrice(_Classical):
+    """Algorithm 8: accept a type whose reward covers the DLP's dual prices.
+
+    Args:
+        solves: how many times to solve, at equal intervals.
+        ties: what to do if the reward equals the price. Accepted by default; rejected as printed.
+    """
+
+    solves: int = 1
+    ties: Ties = None
+    assumes = "rates"
+
+    def _prepare(self, instance: Instance) -> Starter:
+        return self._planned(
+            instance,
+            evenly(self.solves, instance.periods),
+            lambda plan: clears_bid_price(instance, plan, self.ties, self.as_printed),
+        )
+
+
+@dataclass(frozen=True)
+class BidPriceOGD(_Classical):
+    """Algorithm 9: learn bid prices by gradient descent, with no rates and no LP.
+
+    Resource j moves by step·r̄/(a_j²·√T) per unit of excess use, where r̄ is the mean reward and a_j
+    the root-mean-square request for j. So no choice of units changes a decision. As printed, the
+    gradient aims at remaining stock ÷ T; by default it aims at starting stock ÷ T.
+    """
+
+    step: float = 1.0
+    assumes = "horizon"
+
+    def _prepare(self, instance: Instance) -> Starter:
+        if not 0 < self.step < math.inf:
+            raise InputError(f"step must be a positive number, not {self.step!r}")
+        net, horizon, rewards = self._network(instance), instance.periods, instance.rewards.copy()
+        users = np.count_nonzero(instance.demand, axis=0)
+        squares = np.where(users > 0, (instance.demand**2).sum(axis=0), 1) / np.maximum(users, 1)
+        steps = self.step * rewards.mean() / (squares * math.sqrt(horizon))
+
+        def start(keys: Keys) -> Run:
+            remaining, prices = net.capacity.copy(), np.zeros(len(steps))
+            fixed = (net, remaining, rewards, steps, prices, np.zeros(len(steps), dtype=np.int64))
+            return self._finished(
+                lambda chunk: accept_by_gradient(*fixed, horizon, bool(self.as_printed), *chunk)
+            )
+
+        return start
+
+
+@dataclass(frozen=True)
+class BayesSelector(Policy):
+    """Vera and Banerjee: re-solve every period, and accept a type that the LP at least half takes."""
+
+    assumes = "rates"
+
+    def _prepare(self, instance: Instance) -> Starter:
+        net, solver = self._network(instance), Solver(instance)
+
+        def start(keys: Keys) -> Run:
+            remaining, stride = net.capacity.copy(), 16
+            solver.forget()
+
+            def run(chunk: Chunk) -> None:
+                nonlocal stride
+                while len(chunk.arrivals):
+                    part = chunk.between(chunk.start, min(chunk.stop, chunk.start + stride))
+                    ahead = instance.expected_arrivals(np.arange(part.start, part.stop))
+                    ahead *= instance.purchase
+                    plan = solver.solve(remaining, ahead[0])
+                    basic, binding = solver.basis()
+                    full = instance.rewards > instance.demand @ plan.bid_prices
+                    full = np.where(ahead[0] > 0, plan.probability > 0.5, full)
+                    full[basic] = False
+                    inverse = np.linalg.inv(instance.demand[basic][:, binding].T)
+                    basis = (full, basic, binding, np.ascontiguousarray(inverse))
+                    done = accept_by_basis(net, remaining, ahead, *basis, *part[1:])
+                    stride = min(2048, 16 + 4 * done)
+                    chunk = chunk.between(chunk.start + done, chunk.stop)
+
+            return run
+
+        return start

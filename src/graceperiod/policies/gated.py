@@ -1,0 +1,94 @@
+"""A gate with its guard, ready to run. Every fair policy is this plus an intent."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..engine import gate, ledger
+from ..engine.reserve import outlook
+from ..engine.stock import Network
+from ..errors import InputError
+from ..model.fairness import Fairness
+from ..model.instance import Array, Instance
+from .base import Chunk, Trust
+
+_NEVER = np.zeros(0, dtype=np.int64)
+_NO_QUOTAS = np.zeros((0, 0))
+
+
+def in_force(fairness: Fairness, printed: bool) -> Fairness:
+    """`fairness`, with the printed β for a printed policy unless it asks for another."""
+    if not isinstance(fairness, Fairness):
+        raise InputError(f"fairness must be Fairness(alpha, delta), not {fairness!r}")
+    return replace(fairness, rule="printed") if printed and fairness.rule is None else fairness
+
+
+def printed_reserve(instance: Instance, fairness: Fairness) -> float:
+    """Theorem 1's reserve, ā·n·γ."""
+    return float(instance.demand.max() * instance.n_types * fairness.gamma)
+
+
+class Gated:
+    """The parts of a fair policy that all its replications share.
+
+    Args:
+        band: hysteresis in customers: `band[0] + band[1]·√(periods left)`.
+        reserves: fixed reserves per column, which replace the ledger with the printed guard.
+        live: requests may go on past the horizon.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        net: Network,
+        fairness: Fairness,
+        trust: Trust,
+        *,
+        band: tuple[float, float] = (0, 0),
+        reserves: Array | None = None,
+        accumulate: bool = True,
+        live: bool = False,
+    ) -> None:
+        if trust not in ("nothing", "horizon", "rates"):
+            raise InputError(f"trust must be 'nothing', 'horizon' or 'rates', not {trust!r}")
+        if not all(0 <= part < np.inf for part in band):
+            raise InputError(f"band must be a finite number of at least 0, not {min(band)!r}")
+        if trust == "nothing" and reserves is None and not live:
+            # Stock that would outlast the heaviest request in every period needs no guard.
+            ample = net.capacity >= net.heaviest * instance.periods
+            net = net._replace(capacity=np.where(ample, np.inf, net.capacity))
+        future = outlook(instance, trust)
+        guard = ledger.guard_for(net, future, fairness.beta)
+        bands = band[0] + band[1] * np.sqrt((instance.horizon or 1) - 1 - future.knots[:-1])
+        printed = reserves is not None
+        self.setup = gate.Setup(net, guard, bands, printed, instance.n_resources, bool(accumulate))
+        accounts = ledger.open_accounts(net, guard, fairness.delta)
+        floor = ledger.quiet_floor(net, guard, accounts) if reserves is None else reserves
+        intents = np.zeros(instance.n_types, gate.INTENT)
+        intents["blocker"] = intents["denied_at"] = -1
+        is_open = np.zeros(instance.n_types, dtype=bool)
+        self._initial = gate.State(net.capacity, is_open, intents, accounts, floor)
+
+    def fresh(self) -> gate.State:
+        return gate.State(*(part.copy() for part in self._initial))
+
+    def steer(self, state: gate.State, share: Array) -> None:
+        """Hold types with a `share` of 1 open and those with 0 closed; credit steers the rest."""
+        state.intents["bias"] = np.where(share >= 1, -np.inf, np.where(share <= 0, np.inf, 0))
+
+    def begin_open(self, state: gate.State, types: Array) -> None:
+        """The pseudocode has no rule for a first customer, so as printed `types` start open."""
+        if self.setup.printed:
+            state.is_open[:], state.intents["seen"] = types, True
+
+    def decide(
+        self,
+        state: gate.State,
+        key: np.uint64,
+        chunk: Chunk,
+        wanted: Array | None = None,
+        quotas: tuple[Array, Array] = (_NEVER, _NO_QUOTAS),
+    ) -> None:
+        start, arrivals, buys, out = chunk
+        wanted = np.zeros(len(arrivals), dtype=bool) if wanted is None else wanted
+        gate.decide(self.setup, state, key, *quotas, start, arrivals, buys, wanted, out)

@@ -1,0 +1,111 @@
+"""Booking limits and nesting, as first come, first served on a network with extra columns."""
+
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..engine.stock import Network, network
+from ..errors import InputError
+from ..model.instance import Array, Instance, nonnegative, one_each
+from ..model.lp import solve_dlp
+from .base import Policy, Starter
+from .classical import by_chance
+
+Limits = ArrayLike | Literal["dlp", "emsr-b", "ball-queyranne"]
+
+
+def _falling(fares: ArrayLike) -> Array:
+    values = nonnegative("fares", fares)
+    if values.ndim != 1 or (np.diff(values) > 0).any() or not values.all():
+        raise InputError("fares must be positive and listed from the highest to the lowest")
+    return values
+
+
+def emsr_b(fares: ArrayLike, means: ArrayLike, deviations: ArrayLike) -> Array:
+    """Belobaba's protection levels for classes 1..k, k < n, under independent normal demand."""
+    fare = _falling(fares)
+    mean = one_each("means", means, len(fare), "fare")
+    spread = np.sqrt(np.cumsum(one_each("deviations", deviations, len(fare), "fare") ** 2))
+    levels = np.zeros(len(fare) - 1)
+    for k in range(len(levels)):
+        total, worth = mean[: k + 1].sum(), mean[: k + 1] @ fare[: k + 1]
+        if worth > fare[k + 1] * total:
+            levels[k] = total + spread[k] * NormalDist().inv_cdf(1 - fare[k + 1] * total / worth)
+    return np.maximum.accumulate(np.maximum(levels, 0))
+
+
+def ball_queyranne(fares: ArrayLike, capacity: float) -> tuple[Array, float]:
+    """Ball and Queyranne's protection levels, and the competitive ratio 1/Δ that they secure."""
+    fare = _falling(fares)
+    gains = np.cumsum(1 - np.append(fare[1:], 0) / fare)
+    return capacity * gains[:-1] / gains[-1], float(1 / gains[-1])
+
+
+def _nested_limits(instance: Instance, method: str, order: Array) -> Array:
+    """Limits for the types in `order`, each on that type and all later ones together."""
+    if method not in ("dlp", "emsr-b", "ball-queyranne"):
+        raise InputError(f"limits are numbers, 'dlp', 'emsr-b' or 'ball-queyranne': not {method!r}")
+    size = instance.demand[0, 0]
+    if instance.n_resources > 1 or size == 0 or (instance.demand != size).any():
+        if method == "dlp":
+            return np.cumsum(solve_dlp(instance).sales[order][::-1])[::-1]
+        raise InputError(f"{method} limits need one resource, of which every type takes as much")
+    seats, fares = instance.capacity[0] / size, instance.rewards[order]
+    if method == "dlp":
+        protected = np.cumsum(solve_dlp(instance).sales[order])[:-1]
+    elif method == "emsr-b":
+        means = (instance.expected_arrivals() * instance.purchase)[order]
+        protected = emsr_b(fares, means, np.sqrt(means * (1 - means / instance.periods)))
+    else:
+        protected = ball_queyranne(fares, seats)[0]
+    return np.maximum(seats - np.append(0, protected), 0)
+
+
+def limited_network(instance: Instance, limits: Limits, nested: bool, printed: bool) -> Network:
+    """The instance's resources, then one column per limit, counted in customers."""
+    types, order = instance.n_types, np.argsort(-instance.rewards, kind="stable")
+    rank = np.argsort(order)
+    if not isinstance(limits, str):
+        bounds = one_each("limits", limits, types, "type")
+    elif limits == "dlp" and not nested:
+        bounds = solve_dlp(instance).sales.round()
+    else:
+        joint = _nested_limits(instance, limits, order).round()
+        bounds = (joint if nested else joint - np.append(joint[1:], 0))[rank]
+    own = np.eye(types, dtype=bool)
+    counted = rank[:, None] >= rank[None, :] if nested else own
+    checked = np.hstack([instance.demand > 0, own if printed else counted])
+    demand = np.hstack([instance.demand, counted])
+    return network(demand, np.append(instance.capacity, bounds), checked)
+
+
+@dataclass(frozen=True)
+class BookingLimits(Policy):
+    """Algorithm 10: accept at most `limits[i]` customers of type i.
+
+    Args:
+        limits: one number per type, or "dlp", "emsr-b" or "ball-queyranne" to compute them.
+        as_printed: changes nothing here; the printed algorithm is ours.
+    """
+
+    limits: Limits
+    as_printed: bool = field(default=False, kw_only=True)
+
+    def _network(self, instance: Instance) -> Network:
+        return limited_network(instance, self.limits, isinstance(self, Nesting), self.as_printed)
+
+    def _prepare(self, instance: Instance) -> Starter:
+        net, always = self._network(instance), np.ones(instance.n_types)
+        return lambda keys: by_chance(net, net.capacity.copy(), always, keys)
+
+
+@dataclass(frozen=True)
+class Nesting(BookingLimits):
+    """Algorithm 11: `limits[i]` caps type i and all lower-paying types together.
+
+    Equal rewards rank by position. A sale needs room in every nest that holds its type; as
+    printed, only in its own.
+    """

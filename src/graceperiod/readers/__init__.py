@@ -1,0 +1,1 @@
+"""Users' files. One table reader serves transactions, logs, stock lists and survey responses."""

@@ -1,0 +1,1 @@
+"""The notebooks' helpers, and the programs that execute them."""

@@ -1,0 +1,152 @@
+"""What a notebook uses to show and keep its figures, tables and findings.
+
+Files are written only under `graceperiod reproduce`, which names a folder in GRACEPERIOD_OUT.
+"""
+
+import html
+import json
+import os
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython.display import display
+
+from ..analysis.audit import Audit, summary
+from ..estimates import Estimate
+from ..files import write_atomically
+from ..plotting.style import Picture
+
+HOLDS, CONDITIONAL = "holds", "holds with conditions"
+FAILS, UNCHECKED = "fails as printed", "cannot be checked"
+UNCONFIRMED = "NOT confirmed"
+
+
+def output_folder() -> Path | None:
+    return Path(name) if (name := os.environ.get("GRACEPERIOD_OUT")) else None
+
+
+def resources() -> dict[str, Any]:
+    """Arguments for `sweep` that the runner's flags ask for."""
+    return {
+        "scheduler": os.environ.get("GRACEPERIOD_SCHEDULER") or None,
+        "checkpoint": os.environ.get("GRACEPERIOD_PARTS") or None,
+        "progress": output_folder() is not None,
+    }
+
+
+def listed(parameter: Any) -> list[Any]:
+    """A list parameter, also where papermill's `-p` delivered one number or a string."""
+    is_list = isinstance(parameter, str) and parameter.lstrip().startswith("[")
+    value = json.loads(parameter) if is_list else parameter
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _show(text: str, markup: str, **metadata: Any) -> None:
+    inert = f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
+    display({"text/plain": text, "text/html": inert}, raw=True, metadata=metadata)  # type: ignore[no-untyped-call]
+
+
+def say(*sentences: str) -> None:
+    """A paragraph of computed prose. It is plain text, whatever a user's labels contain."""
+    text = " ".join(sentences)
+    _show(text, f"<p>{html.escape(text)}</p>")
+
+
+def figure(name: str, picture: Any) -> None:
+    assert isinstance(picture, Picture)
+    png = picture._repr_png_()
+    if folder := output_folder():
+        write_atomically(folder / "figures" / f"{name}.png", png)
+    bundle = {"image/png": png, "text/plain": repr(picture)}
+    display(bundle, raw=True, metadata={"image/png": {"alt": picture.get_suptitle()}})  # type: ignore[no-untyped-call]
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]|[\t\r]", cell) else cell
+
+
+def keep(name: str, frame: pd.DataFrame) -> None:
+    """Write a table as CSV. An estimate becomes three columns."""
+    if not (folder := output_folder()):
+        return
+    columns: dict[str, Any] = {}
+    for label, values in (frame.reset_index() if any(frame.index.names) else frame).items():
+        if any(isinstance(cell, Estimate) for cell in values):
+            for k, end in enumerate(("", " low", " high")):
+                columns[f"{label}{end}"] = [c[k] if isinstance(c, Estimate) else c for c in values]
+        else:
+            columns[str(label)] = values.tolist()
+    flat = pd.DataFrame(columns).map(_inert).rename(columns=_inert)
+    text = flat.to_csv(index=False, lineterminator="\n")
+    write_atomically(folder / "tables" / f"{name}.csv", text.encode("utf-8-sig"))
+
+
+def table(name: str, rows: Any, formats: str | dict[str, str] = ",.4g", links: str = "") -> None:
+    """Show and keep a frame, or a list of dicts. `links` names a column of notebook names."""
+    frame = pd.DataFrame(rows)
+    keep(name, frame)
+    shown = frame.reset_index() if any(frame.index.names) else frame.copy()
+    for label in shown:
+        spec = formats if isinstance(formats, str) else formats.get(str(label), ",.4g")
+        shown[label] = [_cell(cell, spec) for cell in shown[label]]
+    escaped = shown.map(html.escape).rename(columns=lambda label: html.escape(str(label)))
+    if links:
+        escaped[links] = [f'<a href="{book}.ipynb">{book[:2]}</a>' for book in escaped[links]]
+    with pd.option_context("display.max_colwidth", None):
+        markup = escaped.to_html(index=False, escape=False, border=0, justify="left")
+        _show(shown.to_string(index=False), markup.replace("<td>", '<td style="text-align:left">'))
+
+
+def audits(name: str, results: dict[str, Audit]) -> None:
+    """Show and keep several audits, one row each."""
+    table(name, summary(results), ".3f")
+
+
+def _cell(cell: Any, spec: str) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, int):
+        return f"{cell:,}"
+    if isinstance(cell, Estimate):
+        return format(cell, spec)
+    if cell is None or cell != cell:
+        return ""
+    return format(cell, "z" + spec) if isinstance(cell, float) else str(cell)
+
+
+def confirm(condition: Any, conclusion: str) -> None:
+    """An assertion for the default parameters: an error under test, and otherwise a report."""
+    if not condition and os.environ.get("GRACEPERIOD_STRICT"):
+        raise AssertionError(f"{UNCONFIRMED}: {conclusion}")
+    say(f"✓ Confirmed: {conclusion}" if condition else f"✗ {UNCONFIRMED} here: {conclusion}")
+
+
+def verdict(
+    where: str, claim: str, supported: Any, evidence: str, condition: str = ""
+) -> dict[str, str]:
+    """A row of the scorecard, for one claim of the paper.
+
+    Args:
+        supported: the outcome of the check; None if there is not enough to check it with.
+        condition: what the claim needs beyond the printed text, if the check assumed anything.
+    """
+    outcome = CONDITIONAL if condition else HOLDS
+    outcome = UNCHECKED if supported is None else outcome if supported else FAILS
+    evidence += f" Condition: {condition}" if outcome == CONDITIONAL else ""
+    return {"where": where, "claim": claim, "verdict": outcome, "evidence": evidence}
+
+
+def score(where: str, claim: str, supported: Any, evidence: str, condition: str = "") -> None:
+    """Show a `verdict`, and leave it in the cell's output for the scorecard to collect."""
+    row = verdict(where, claim, supported, evidence, condition)
+    head, body = f"{where}: {row['verdict']}.", f"Claim: {claim} Found: {row['evidence']}"
+    markup = f"<blockquote><b>{html.escape(head)}</b> {html.escape(body)}</blockquote>"
+    _show(f"{head} {body}", markup, graceperiod_claim=row)
+
+
+# Missing glyphs in a user's label are not worth a warning, with its path, in the middle of a report.
+warnings.filterwarnings("ignore", message="Glyph .* missing")

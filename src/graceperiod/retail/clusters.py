@@ -1,0 +1,188 @@
+"""Group products by K-modes and customers by K-means, and measure the groups."""
+
+import re
+import warnings
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from kmodes.kmodes import KModes
+from scipy import sparse
+from sklearn.cluster import KMeans
+from sklearn.preprocessing import normalize
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError, whole_number
+from ..files import StrPath
+from ..model.instance import Array, Instance
+from .calibration import Calibration
+from .transactions import Transactions, read_transactions
+
+MOST_CLUSTERS = 500
+_VOCABULARY = 60  # commonest words that count as attributes of a product
+_MOST_FITTED = 5_000  # K-modes is slow, so it learns its modes from at most this many products
+_FILLER = frozenset(
+    """and the with for set pack design assorted small large mini red pink blue white black green
+    silver gold ivory purple orange yellow cream""".split()
+)
+
+
+def _units(lines: pd.DataFrame, columns: Array) -> sparse.csr_matrix:
+    return sparse.csr_matrix((lines["quantity"], (lines["customer"], columns)))
+
+
+def _kmeans(rows: Any, clusters: int, seed: int, starts: int, weights: Any = None) -> Array:
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):  # threads reorder sums
+        model = KMeans(clusters, n_init=starts, random_state=seed)
+        return np.asarray(model.fit_predict(rows, sample_weight=weights))
+
+
+def literal_clusters(data: Transactions, types: int, groups: int, seed: int) -> tuple[Array, Array]:
+    """Cluster sizes from section 7 as written: raw quantities, and whole descriptions."""
+    units = _units(data.lines, data.lines["product"].to_numpy())
+    customers = _kmeans(units, min(types, units.shape[0]), seed, 1)
+    descriptions = np.arange(len(data.products))[:, None]
+    model = KModes(min(groups, len(descriptions)), init="random", n_init=1, random_state=seed)
+    products = model.fit_predict(descriptions) if groups < len(descriptions) else descriptions[:, 0]
+    return -np.sort(-np.bincount(customers)), -np.sort(-np.bincount(products))
+
+
+def _words(name: str) -> list[str]:
+    return [w for w in re.findall(r"\b[^\W\d_]{3,}\b", name.casefold()) if w not in _FILLER]
+
+
+def _bands(values: "pd.Series[float]", count: int) -> Array:
+    rounded = values.round(6)
+    return np.searchsorted(np.unique(rounded.quantile(np.arange(1, count) / count)), rounded)
+
+
+def _by_size(cluster: Array, weights: Any) -> Array:
+    """Renumber clusters from the heaviest down, leaving out empty ones."""
+    cluster = np.unique(cluster, return_inverse=True)[1]
+    return np.argsort(np.argsort(-np.bincount(cluster, weights), kind="stable"))[cluster]
+
+
+def _product_groups(names: list[str], facts: pd.DataFrame, groups: int, seed: int) -> Array:
+    """K-modes on a price band, a pack-size band, and the last common word of the name."""
+    if len(names) <= groups:
+        return _by_size(np.arange(len(names)), facts["lines"])
+    words = [_words(name) for name in names]
+    uses = Counter(word for name in words for word in sorted(set(name)))
+    common = [w for w, count in uses.most_common(_VOCABULARY) if 1 < count < len(names) * 0.9]
+    noun = np.array([([-1] + [common.index(w) for w in name if w in common])[-1] for name in words])
+    # The word counts twice, to balance two bands. For bare ids, popularity stands in for it.
+    extra = [noun, noun] if common else [_bands(facts["lines"], 4)]
+    rows = np.column_stack([_bands(facts["price"], 5), _bands(facts["pack"], 4), *extra])
+    distinct, kind = np.unique(rows, axis=0, return_inverse=True)
+    fitted = distinct[np.sort(kind)[:: -(-len(kind) // _MOST_FITTED)]]  # sorted: order matters
+    modes = np.unique(fitted, axis=0)
+    if len(modes) > groups:
+        modes = (
+            KModes(groups, init="Cao", n_init=1, random_state=seed).fit(fitted).cluster_centroids_
+        )
+    # Mismatches often tie. Nearness of the bands decides, or the first mode would take them all.
+    gaps = np.abs(distinct[:, None, :] - modes)
+    nearest = (100 * (gaps > 0).sum(axis=2) + gaps[:, :, :2].sum(axis=2)).argmin(axis=1)
+    return _by_size(nearest[kind], facts["lines"])
+
+
+def _customer_types(lines: pd.DataFrame, group: Array, types: int, seed: int) -> Array:
+    """K-means on log units per product group, scaled to length 1, so that taste counts and size
+    does not. Customers weigh as their lines do, since a line is what arrives."""
+    units = _units(lines, group[lines["product"]]).toarray()
+    tastes = normalize(np.log1p(units.round(6))).round(9)
+    distinct, kind = np.unique(tastes, axis=0, return_inverse=True)  # sorted: order matters
+    cluster, sizes = np.arange(len(distinct)), np.bincount(lines["customer"])
+    if len(distinct) > types:
+        starts = 10 if len(distinct) < 50_000 else 1
+        cluster = _kmeans(distinct, types, seed, starts, np.bincount(kind, sizes))
+    return _by_size(cluster[kind], sizes)
+
+
+def _describe_groups(names: list[str], facts: pd.DataFrame, group: Array) -> list[dict[str, Any]]:
+    described = []
+    for number, members in facts.groupby(group):
+        here = Counter(word for k in members.index for word in sorted(set(_words(names[k]))))
+        usual = [word for word, count in here.most_common(1) if count >= 0.3 * len(members)]
+        best = names[int(members["lines"].idxmax())]
+        price, pack = (round(float(members[fact].median()), 2) for fact in ("price", "pack"))
+        label = best[:30] if len(members) == 1 else f"{[*usual, 'mixed'][0]} {pack:.0f}×{price:.2f}"
+        described.append(
+            {
+                "name": f"G{number:02} {label}",
+                "products": len(members),
+                "lines": int(members["lines"].sum()),
+                "median pack": pack,
+                "median price": price,
+                "best seller": best,
+            }
+        )
+    return described
+
+
+def _rounded(values: Array) -> Array:
+    """Nine significant digits, so that the order of the lines leaves no trace in the sums."""
+    return np.array([float(f"{x:.9g}") for x in values.ravel()]).reshape(values.shape)
+
+
+def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Calibration, Array]:
+    """The calibration, and the group of each product."""
+    types, groups = whole_number("types", types), whole_number("groups", groups)
+    if max(types, groups) > MOST_CLUSTERS:
+        raise InputError(f"types and groups are each limited to {MOST_CLUSTERS}")
+    lines = data.lines.assign(price=data.lines["revenue"] / data.lines["quantity"])
+    facts = lines.groupby("product").agg(
+        price=("price", "median"), pack=("quantity", "median"), lines=("quantity", "size")
+    )
+    group = _product_groups(data.products, facts, groups, whole_number("seed", seed, 0))
+    kind = _customer_types(lines, group, types, seed)
+    line_type, line_group = kind[lines["customer"]], group[lines["product"]]
+    count = np.bincount(line_type)
+    units = sparse.coo_matrix((lines["quantity"], (line_type, line_group))).toarray()
+    rewards = np.bincount(line_type, lines["revenue"]) / count
+
+    about_groups = _describe_groups(data.products, facts, group)
+    names = [entry["name"] for entry in about_groups]
+    shares = units / units.sum(axis=1, keepdims=True)
+    excess = (shares - units.sum(axis=0) / units.sum()).round(9)
+    about_types = [
+        {
+            "name": f"T{i:02}",
+            "customers": int((kind == i).sum()),
+            "lines": int(count[i]),
+            "revenue per line": round(float(rewards[i]), 2),
+            "units per line": round(float(units[i].sum() / count[i]), 1),
+            "leans towards": ", ".join(names[j] for j in np.argsort(-excess[i], kind="stable")[:2]),
+        }
+        for i in range(len(count))
+    ]
+    notes = list(data.notes)
+    for noun, asked, got, source in (
+        ("customer types", types, len(count), f"{len(kind):,} customers"),
+        ("product groups", groups, len(names), f"{len(group):,} products"),
+    ):
+        if got < asked:
+            notes.append(f"Using fewer {noun}: {got}, not {asked}, is all that {source} support.")
+    market = Instance(
+        _rounded(rewards),
+        _rounded(units / count[:, None]),
+        _rounded(units.sum(axis=0)),
+        count / count.sum(),
+        len(lines),
+        type_names=[str(entry["name"]) for entry in about_types],
+        resource_names=names,
+    )
+    about = {"totals": data.totals, "counts": data.counts, "notes": notes, "seed": seed}
+    return Calibration(market, about | {"types": about_types, "groups": about_groups}), group
+
+
+def calibrate(
+    path: StrPath, types: int = 20, groups: int = 40, seed: int = 0, **reading: Any
+) -> Calibration:
+    """Clean and cluster a file of transactions. `.instance(horizon)` gives an `Instance`.
+
+    Args:
+        reading: `columns`, `encoding`, `decimal`, `dates` and `sheet`; see docs/your-data.md.
+    """
+    return cluster(read_transactions(path, **reading), types, groups, seed)[0]

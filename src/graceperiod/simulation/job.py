@@ -1,0 +1,82 @@
+"""A batch of replications of one policy on one instance: the unit of parallel work."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine import coins
+from ..engine.stock import ACCEPTED, NO_STOCK
+from ..engine.tally import Tally
+from ..errors import InputError
+from ..model.instance import Array, Instance
+from ..model.lp import Solver
+from ..policies.base import Chunk, Policy
+
+CHUNK = 1 << 16  # periods in memory at a time
+
+
+class Market:
+    """The customers of each replication: drawn from the rates, or a given sequence."""
+
+    def __init__(self, instance: Instance, given: Array | None = None) -> None:
+        self.given, self.purchase = given, instance.purchase.copy()
+        self.periods = instance.periods if given is None else len(given)
+        if given is None:
+            if instance.rates is None:
+                raise InputError("the instance has rates=None, so pass arrivals= to simulate it")
+            constant = instance.rates.ndim == 1
+            self.draw = coins.draw_constant if constant else coins.draw_varying
+            self.table = (
+                coins.alias_table(instance.rates) if constant else (instance.rates.cumsum(axis=1),)
+            )
+        size = min(CHUNK, self.periods)
+        self.buffer = np.empty(size, np.int32), np.ones(size, bool), np.empty(size, np.uint8)
+        self.choosy = bool((self.purchase < 1).any())
+
+    def chunks(self, keys: coins.Keys) -> Iterator[Chunk]:
+        for start in range(0, self.periods, CHUNK):
+            chunk = Chunk(start, *(part[: self.periods - start] for part in self.buffer))
+            if self.given is None:
+                self.draw(*self.table, keys.arrivals, start, chunk.arrivals)  # type: ignore[call-arg]
+            else:
+                chunk.arrivals[:] = self.given[start : chunk.stop]
+            if self.choosy:
+                coins.draw_purchases(self.purchase, keys.purchases, *chunk[:3])
+            yield chunk
+
+
+@dataclass(frozen=True)
+class Job:
+    instance: Instance
+    policy: Policy
+    arrivals: Array | None
+    seed: int
+    replications: range
+    record: bool
+
+    def __call__(self) -> dict[str, Array]:
+        """Arrays with one row per replication."""
+        market, solver = Market(self.instance, self.arrivals), Solver(self.instance)
+        start = self.policy._prepare(self.instance)
+        rows: list[dict[str, Array]] = []
+        for replication in self.replications:
+            keys = coins.keys_for(self.seed, replication)
+            run, tally, kept = start(keys), Tally(self.instance.n_types), []
+            for chunk in market.chunks(keys):
+                run(chunk)
+                tally.add(*chunk[1:])
+                if self.record:
+                    kept.append((chunk.arrivals.copy(), chunk.out.copy()))
+            row = tally.totals()
+            if rows and np.array_equal(row["buyers"], rows[-1]["buyers"]):
+                row["hindsight"] = rows[-1]["hindsight"]
+            else:
+                plan = solver.forget().solve(self.instance.capacity, row["buyers"])
+                row["hindsight"] = np.array(plan.value)
+            if self.record:
+                row["arrivals"], codes = map(np.concatenate, zip(*kept, strict=True))
+                row["accepted"] = codes == ACCEPTED
+                row["no_stock"] = (codes == NO_STOCK) & (row["arrivals"] >= 0)
+            rows.append(row)
+        return {name: np.stack([row[name] for row in rows]) for name in rows[0]}

@@ -1,0 +1,140 @@
+"""`simulate`, and the `Runs` that it returns."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..engine.coins import keys_for
+from ..errors import InputError, whole_number
+from ..model.instance import Array, Instance
+from ..policies.base import PolicyLike, as_policy
+from .execute import Result, execute, workers
+from .job import Job, Market
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_RECORDED = 1_000_000_000
+
+
+class Runs:
+    """Results of one policy, as arrays with one row per replication.
+
+    Attributes:
+        revenue: what the policy earned.
+        hindsight: the hindsight optimum (equation 1) for the same customers.
+        forced: rejections for want of stock or limit, straight after an acceptance of that type.
+        envious: rejected customers whose previous or next customer of the same type was accepted.
+        envious_value: the rewards of those customers, summed.
+        flips: changes of decision between neighbours of one type.
+        sales, envious_by_type: counts, shape (replications, types).
+        leftover: unsold stock, shape (replications, resources).
+        arrivals, accepted, no_stock: with `record=True`, shape (replications, periods); else None.
+            Type -1 means that nobody came.
+    """
+
+    def __init__(self, instance: Instance, parts: Sequence[Result]) -> None:
+        data = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        self.instance, self.sales, self.envious_by_type = instance, data["sales"], data["envious"]
+        self.revenue: Array = (self.sales * instance.rewards).sum(axis=1)
+        self.hindsight: Array = data["hindsight"]
+        self.forced: Array = data["forced"].sum(axis=1)
+        self.envious: Array = data["envious"].sum(axis=1)
+        self.envious_value: Array = (data["envious"] * instance.rewards).sum(axis=1)
+        self.flips: Array = data["flips"].sum(axis=1)
+        self.arrivals, self.accepted = data.get("arrivals"), data.get("accepted")
+        self.no_stock = data.get("no_stock")
+
+    @property
+    def regret(self) -> Array:
+        return self.hindsight - self.revenue
+
+    @property
+    def leftover(self) -> Array:
+        return self.instance.capacity - self.sales @ self.instance.demand
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row per replication."""
+        import pandas as pd
+
+        names = ("revenue", "hindsight", "regret", "forced", "envious", "envious_value", "flips")
+        return pd.DataFrame({n: getattr(self, n) for n in names}).rename_axis("replication")
+
+    def __repr__(self) -> str:
+        from ..estimates import mean
+
+        return (
+            f"Runs({len(self.revenue)} replications; means with 95% intervals: "
+            f"revenue {mean(self.revenue):,.1f}, regret {mean(self.regret):,.1f}, "
+            f"envious {mean(self.envious):,.1f}; {np.count_nonzero(self.forced)} forced)"
+        )
+
+
+def checked_arrivals(instance: Instance, arrivals: ArrayLike) -> Array:
+    types = np.asarray(arrivals)
+    if types.ndim != 1 or len(types) == 0 or types.dtype.kind not in "iuf":
+        raise InputError("arrivals must be one non-empty sequence of type numbers, -1 for nobody")
+    if (bad := np.flatnonzero(~np.isin(types, np.arange(-1, instance.n_types)))).size:
+        raise InputError(
+            f"arrivals[{bad[0]}] is {types[bad[0]]}; types run from 0 to {instance.n_types - 1}, "
+            "and -1 is nobody"
+        )
+    if len(types) > (instance.horizon or len(types)):
+        raise InputError(f"{len(types)} arrivals do not fit in a horizon of {instance.horizon}")
+    return types.astype(np.int32)
+
+
+def jobs_for(
+    instance: Instance,
+    policy: PolicyLike,
+    arrivals: ArrayLike | None,
+    replications: int,
+    seed: int,
+    record: bool = False,
+    parts: int = 1,
+) -> list[Job]:
+    """Check the arguments, and share the replications among at most `parts` jobs."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"the first argument must be an Instance, not {type(instance).__name__}")
+    count, seed = whole_number("replications", replications), whole_number("seed", seed, 0)
+    given = None if arrivals is None else checked_arrivals(instance, arrivals)
+    if given is not None and instance.horizon is None:
+        instance = instance.replace(horizon=len(given))
+    if record and count * (instance.periods if given is None else len(given)) > MOST_RECORDED:
+        raise InputError(f"record=True keeps at most {MOST_RECORDED:,} replications × periods")
+    size = -(-count // parts)
+    batches = [range(first, min(count, first + size)) for first in range(0, count, size)]
+    return [Job(instance, as_policy(policy), given, seed, batch, record) for batch in batches]
+
+
+def simulate(
+    instance: Instance,
+    policy: PolicyLike,
+    *,
+    arrivals: ArrayLike | None = None,
+    replications: int = 100,
+    seed: int = 0,
+    n_jobs: int = 1,
+    record: bool = False,
+) -> Runs:
+    """Run `policy` on `instance` many times.
+
+    Replication k of a seed meets the same customers under every policy and any `n_jobs`.
+
+    Args:
+        policy: a policy, or a plain function from a `Request` to True or False.
+        arrivals: one sequence of types, to use in every replication in place of random arrivals.
+            If shorter than the horizon, it ends without the policy being told.
+        n_jobs: processes to use; -1 for one per core.
+        record: keep every arrival and decision. Without it, memory does not grow with the horizon.
+    """
+    jobs = jobs_for(instance, policy, arrivals, replications, seed, record, workers(n_jobs))
+    return Runs(instance, execute(jobs, n_jobs))
+
+
+def draw_arrivals(instance: Instance, seed: int = 0) -> Array:
+    """One random sequence of types: the one that replication 0 of `seed` meets."""
+    chunks = Market(instance).chunks(keys_for(whole_number("seed", seed, 0), 0))
+    return np.concatenate([chunk.arrivals.copy() for chunk in chunks])

@@ -1,0 +1,187 @@
+"""Speed and memory, measured and never asserted. Run by `make bench`; see docs/performance.md.
+
+The optional argument is a JSON file with `rewards`, `demand`, `rates` and `capacity_per_period`,
+to measure in place of the shipped retail instance.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+import numpy as np  # noqa: E402
+import pandas as pd  # noqa: E402
+
+import graceperiod as gp  # noqa: E402
+from graceperiod.engine.coins import keys_for  # noqa: E402
+from graceperiod.estimates import ratio  # noqa: E402
+from graceperiod.files import write_atomically  # noqa: E402
+from graceperiod.simulation.job import Market  # noqa: E402
+
+T = 500_000
+
+
+def market(horizon):
+    if len(sys.argv) < 2:
+        return gp.retail_instance(horizon)
+    given = json.loads(Path(sys.argv[1]).read_text())
+    capacity = horizon * np.array(given["capacity_per_period"])
+    return gp.Instance(given["rewards"], given["demand"], capacity, given["rates"], horizon)
+
+
+def timed(work, repeats=5):
+    """The median, least and most seconds."""
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - began)
+    return np.quantile(seconds, [0.5, 0, 1])
+
+
+def per_run(instance, policy):
+    """Seconds for a replication through `simulate`, with its share of set-up, after compiling."""
+    gp.simulate(gp.single_leg(100), gp.Grace(gp.DLP(), gp.Fairness(0.1, 0.1)), replications=1)
+    once = timed(lambda: gp.simulate(instance, policy, replications=1), 2)[1]
+    count = int(np.clip(0.3 / once, 1, 20))
+    return timed(lambda: gp.simulate(instance, policy, replications=count)) / count
+
+
+def plain_loop(instance):
+    """DLP as a researcher would first write it."""
+    rng, chance = np.random.default_rng(0), gp.solve_dlp(instance).probability
+    remaining, demand, rewards, revenue = (
+        instance.capacity.copy(),
+        instance.demand,
+        instance.rewards,
+        0,
+    )
+    for i in rng.choice(instance.n_types, instance.horizon, p=instance.rates):
+        if np.all(demand[i] <= remaining) and rng.random() < chance[i]:
+            remaining -= demand[i]
+            revenue += rewards[i]
+    return revenue
+
+
+def policies():
+    instance, f = market(T), gp.Fairness(0.05, 1 / T)
+    families = {
+        "FCFS": (gp.FCFS(), gp.GPFCFS(f)),
+        "DLP": (gp.DLP(), gp.GPDLP(f)),
+        "RDLP": (gp.RDLP(), gp.GPRDLP(f)),
+        "BayesSelector": (gp.BayesSelector(), gp.GPRDLP(f, schedule=1)),
+        "BidPrice": (gp.BidPrice(), gp.GPBidPrice(f)),
+        "BidPriceOGD": (gp.BidPriceOGD(), gp.GPBidPriceOGD(f)),
+        "BookingLimits": (gp.BookingLimits("dlp"), gp.GPBookingLimits("dlp", f)),
+        "Nesting": (gp.Nesting("dlp"), gp.GPNesting("dlp", f)),
+    }
+    gp.draw_arrivals(instance)
+    rows = [
+        ("plain Python loop", timed(lambda: plain_loop(instance), 3), np.nan),
+        ("drawing arrivals", timed(lambda: list(Market(instance).chunks(keys_for(0, 0)))), np.nan),
+    ]
+    for name, (classical, fair) in families.items():
+        base = per_run(instance, classical)
+        rows.append((name, base, np.nan))
+        for label, policy in ((f"GP {name}", fair), (f"Grace({name})", gp.Grace(classical, f))):
+            seconds = per_run(instance, policy)
+            rows.append((label, seconds, seconds[0] / base[0]))
+    loop = rows[0][1][0]
+    columns = ["what", "ms", "ms least", "ms most", "times the loop", "times classical"]
+    return pd.DataFrame([(n, *(1e3 * s), loop / s[0], x) for n, s, x in rows], columns=columns)
+
+
+def sparse(types, resources, per_type):
+    rng, demand = np.random.default_rng(0), np.zeros((types, resources))
+    for row in demand:
+        row[rng.choice(resources, per_type, replace=False)] = rng.uniform(0.5, 2, per_type)
+    rates = np.full(types, 1 / types)
+    return gp.Instance(rng.uniform(1, 5, types), demand, 0.7 * T * rates @ demand, rates, T)
+
+
+def growth():
+    cases = {f"20 × 40, T = {t:,}": market(t) for t in (50_000, T, 10 * T)}
+    shapes = [
+        (20, 200, 3),
+        (200, 200, 3),
+        (1000, 200, 3),
+        (1000, 200, 12),
+        (200, 20, 3),
+        (200, 2000, 3),
+    ]
+    cases |= {f"{n} × {m}, {k} per type": sparse(n, m, k) for n, m, k in shapes}
+    rows = []
+    for name, instance in cases.items():
+        both = gp.DLP(), gp.Grace(gp.DLP(), gp.Fairness(0.05, 1 / instance.horizon))
+        times = [1e3 * per_run(instance, policy)[0] for policy in both]
+        rows.append((name, np.count_nonzero(instance.demand), *times))
+    return pd.DataFrame(rows, columns=["instance", "non-zeros", "DLP ms", "Grace(DLP) ms"])
+
+
+def revenue():
+    for horizon in (50_000, T):
+        f = gp.Fairness(0.05, 1 / horizon)
+        fair = {"GP-DLP": gp.GPDLP(f), "Grace(DLP)": gp.Grace(gp.DLP(), f)}
+        runs = gp.compare(market(horizon), {"DLP": gp.DLP()} | fair)
+        for name in fair:
+            kept = ratio(runs[name].revenue, runs["DLP"].revenue)
+            envy = ratio(runs[name].envious, runs["DLP"].envious)
+            print(
+                f"T = {horizon:,}: {name} has {kept:.4f} of DLP's revenue, {envy:.4f} of its envy"
+            )
+
+
+def memory():
+    for horizon in (10**6, 10**8):
+        script = (
+            f"import graceperiod as gp; T = {horizon}; policy = gp.Grace(gp.DLP(), gp.Fairness(.05, 1/T));"
+            "gp.simulate(gp.retail_instance(T), policy, replications=1);"
+            "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        )
+        peak = int(subprocess.check_output([sys.executable, "-c", script]))
+        print(f"Peak memory at T = {horizon:,}: {peak / 1024:.0f} MB")
+
+
+def latency():
+    instance = market(T)
+    gate, seconds = gp.Gate(instance, gp.Fairness(0.05, 1 / T)), []
+    for kind in gp.draw_arrivals(instance).tolist():
+        began = time.perf_counter()
+        gate.decide(kind, True)
+        seconds.append(time.perf_counter() - began)
+    print(
+        "Gate.decide: median {:.1f} µs, 99th percentile {:.1f} µs".format(
+            *np.quantile(seconds, [0.5, 0.99]) * 1e6
+        )
+    )
+    for command in (["-c", "import graceperiod"], ["-m", "graceperiod", "--help"]):
+        took = timed(lambda c=command: subprocess.run([sys.executable, *c], capture_output=True))
+        print(f"python {' '.join(command)}: {took[0]:.2f} s")
+
+
+def cores():
+    cases = {k: market(4 * T) for k in range(16)}
+    policy = {"Grace": gp.Grace(gp.DLP(), gp.Fairness(0.05, 1 / T))}
+    one, two = (
+        timed(lambda n=n: gp.sweep(cases, policy, replications=50, n_jobs=n, progress=False), 1)[0]
+        for n in (1, 2)
+    )
+    print(
+        f"A long sweep: {one:.1f} s on one core, {two:.1f} s on two with start-up: {one / two:.2f} times"
+    )
+
+
+if __name__ == "__main__":
+    table = policies().round(2)
+    write_atomically("results/benchmark.csv", table.to_csv(index=False))
+    print(table.to_string(index=False, na_rep=""), end="\n\n")
+    print(growth().round(1).to_string(index=False), end="\n\n")
+    revenue()
+    latency()
+    if sys.platform == "linux":
+        memory()
+    cores()
