@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..errors import InputError
 from ..estimates import exponent
 from ..model.examples import single_leg
 from ..model.fairness import Fairness
@@ -18,6 +19,8 @@ def regret_sweeps(
     policies: Callable[[Fairness], Policies], alpha: float, horizons: Sequence[int], **options: Any
 ) -> dict[str, Sweep]:
     """Run the policies, made for δ = 1/T, on both legs at each horizon."""
+    if len(set(horizons)) < 2:
+        raise InputError(f"a rate of growth needs two or more horizons, not {list(horizons)}")
     return {
         name: sweep(
             {horizon: single_leg(horizon, stock) for horizon in horizons},

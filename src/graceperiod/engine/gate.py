@@ -38,6 +38,7 @@ class Setup(NamedTuple):
 
     net: Network
     guard: Guard
+    beta: float
     band: Array
     """Per step of the guard's outlook."""
     printed: bool
@@ -116,7 +117,7 @@ def _decide_block(
                 is_open,
                 sales,
                 band,
-                guard.beta,
+                setup.beta,
                 key,
                 start,
                 k,
@@ -141,7 +142,7 @@ def _decide_block(
                 intent.blocker = review(net, guard, remaining, accounts, is_open, step, np.int64(i))
             goal &= intent.blocker < 0
         accept = was_open
-        if goal != was_open and (not intent.seen or coin(key, start + k) < guard.beta):
+        if goal != was_open and (not intent.seen or coin(key, start + k) < setup.beta):
             accept = goal
             if ledger and goal:  # asked only now, as the answer matters only if the coin agrees
                 j = intent.blocker

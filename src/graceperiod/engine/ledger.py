@@ -46,6 +46,7 @@ class Guard(NamedTuple):
     span: Array
     """Customers in a mean grace period, per step and type; fewer near a trusted horizon."""
     beta: float
+    """The chance that a closing type makes no further sale."""
 
 
 def guard_for(net: Network, future: Outlook, beta: float) -> Guard:

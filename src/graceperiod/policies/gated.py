@@ -58,10 +58,12 @@ class Gated:
             ample = net.capacity >= net.heaviest * instance.periods
             net = net._replace(capacity=np.where(ample, np.inf, net.capacity))
         future = outlook(instance, trust)
-        guard = ledger.guard_for(net, future, fairness.beta)
+        # Where not every accepted customer buys, a closing type's sales are geometric but fewer.
+        beta, buying = fairness.beta, 1.0 if live else max(instance.purchase.max(), 1e-6)
+        guard = ledger.guard_for(net, future, beta / (beta + buying * (1 - beta)))
         bands = band[0] + band[1] * np.sqrt((instance.horizon or 1) - 1 - future.knots[:-1])
         printed = reserves is not None
-        self.setup = gate.Setup(net, guard, bands, printed, instance.n_resources, bool(accumulate))
+        self.setup = gate.Setup(net, guard, beta, bands, printed, instance.n_resources, bool(accumulate))
         accounts = ledger.open_accounts(net, guard, fairness.delta)
         floor = ledger.quiet_floor(net, guard, accounts) if reserves is None else reserves
         intents = np.zeros(instance.n_types, gate.INTENT)

@@ -40,10 +40,10 @@ class _Segments:
         """From `start` to `stop`, aim to accept `share` of the arrivals that `market` predicts."""
         self.market, self.share, self.origin, self.stop = market, share, start, stop
         self.state.intents["credit"] = self.owed()
-        if self.gated.setup.printed:
-            self.state.intents["bias"] = self.margin
-        else:
+        if self.gated.setup.accumulate:
             self.gated.steer(self.state, share)
+        else:
+            self.state.intents["bias"] = self.margin if self.gated.setup.printed else 0
 
     def __call__(self, chunk: Chunk) -> None:
         due = np.arange(
@@ -104,7 +104,7 @@ class GPDLP(_Segmented):
     """Algorithm 1 with no re-solve, the fair policy of the retail study.
 
     Args:
-        accumulate: False keeps everything else but uses the printed carry-over, to show its effect.
+        accumulate: False keeps the ledger but uses the printed carry-over, to show its effect.
     """
 
     accumulate: bool = field(default=True, kw_only=True)

@@ -4,6 +4,7 @@ import ast
 import json
 import logging
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -18,6 +19,7 @@ from nbclient.exceptions import DeadKernelError
 from ..errors import InputError, NotebookError
 
 Notebook = Any
+_PROGRESS = re.compile(r".*(part/s|s/part)\]")
 
 
 def read(path: Path) -> Notebook:
@@ -65,7 +67,7 @@ def _tidied(notebook: Notebook) -> Notebook:
         if cell.cell_type == "code":
             outputs: list[Any] = []
             for output in cell.outputs:
-                if output.get("name") == "stderr" and "part/s" in output.text:
+                if output.get("name") == "stderr" and not _PROGRESS.sub("", output.text).strip():
                     continue
                 if outputs and output.get("name") and output.name == outputs[-1].get("name"):
                     outputs[-1].text += output.text
@@ -79,8 +81,8 @@ class _Relay(logging.Handler):
     """Pass a kernel's progress bars on to the terminal."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno == logging.WARNING and "part/s" in (text := record.getMessage()):
-            print(text.strip("\n"), end="", file=sys.stderr, flush=True)
+        if record.levelno == logging.WARNING and _PROGRESS.search(text := record.getMessage()):
+            print(f"\r{text.strip().splitlines()[-1]}", end=" ", file=sys.stderr, flush=True)
 
 
 def execute(

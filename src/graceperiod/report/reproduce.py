@@ -59,14 +59,13 @@ def reproduce(
 
     titles = {path.stem: title_of(read(path)) for path in (out / "notebooks").glob("*.ipynb")}
     for number, (path, book) in enumerate(books.items(), 1):
-        print(f"[{number}/{len(books)}] {path.stem}", end=" ", flush=True)
+        print(f"[{number}/{len(books)}] {path.stem}", flush=True)
         began, declared = time.monotonic(), parameters_of(book)
         failed = out / "failed" / path.name
         try:
             own = {name: value for name, value in parameters.items() if name in declared}
             done = execute(path.stem, book, own, variables)
         except NotebookError as error:
-            print()
             write_atomically(failed, written(error.notebook))
             error.add_note(f"Its outputs so far are in {failed}; finished notebooks are in {out}.")
             raise
@@ -80,5 +79,5 @@ def reproduce(
             for picture in (out / "figures").glob(f"{path.stem[:2]}_*.png"):
                 write_atomically(home.parent / "figures" / picture.name, picture.read_bytes())
         doubt = ", some conclusions not confirmed" if "✗ NOT confirmed" in text else ""
-        print(f"({time.monotonic() - began:.0f} s{doubt})")
+        print(f"  done in {time.monotonic() - began:.0f} s{doubt}", flush=True)
     print(f"Open {out / 'html' / 'index.html'}")
