@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: all test lab refresh bench lock
+.PHONY: all test test-install lab refresh bench lock
 
 all: $(READY)  ## run every notebook into results/
 	$(BIN)/graceperiod reproduce
@@ -12,6 +12,9 @@ test: $(READY)  ## lint, types, unit and property tests, and nbval
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m pytest -n 2 --dist loadscope --nbval --nbval-current-env tests notebooks
+
+test-install: $(READY)  ## install from a wheel and from git, elsewhere; needs the network
+	$(BIN)/python tests/installed.py
 
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks

@@ -138,7 +138,8 @@ def revenue():
 def memory():
     for horizon in (10**6, 10**8):
         script = (
-            f"import graceperiod as gp; T = {horizon}; policy = gp.Grace(gp.DLP(), gp.Fairness(.05, 1/T));"
+            f"import graceperiod as gp; T = {horizon}; policy = gp.Grace(gp.DLP(), "
+            "gp.Fairness(.05, 1/T));"
             "gp.simulate(gp.retail_instance(T), policy, replications=1);"
             "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
         )
@@ -171,7 +172,8 @@ def cores():
         for n in (1, 2)
     )
     print(
-        f"A long sweep: {one:.1f} s on one core, {two:.1f} s on two with start-up: {one / two:.2f} times"
+        f"A long sweep: {one:.1f} s on one core, {two:.1f} s on two with start-up: {one / two:.2f} "
+        "times"
     )
 
 

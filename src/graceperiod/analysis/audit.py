@@ -25,7 +25,7 @@ _POOLS = 3 + len(_WINDOWS)
 
 
 class Witness(NamedTuple):
-    """Two customers of one type, counted from 0, whom the policy most clearly treats differently."""
+    """Two customers of one type, counted from 0, most clearly treated differently."""
 
     type: str
     earlier: int
@@ -39,7 +39,8 @@ class Witness(NamedTuple):
     def __str__(self) -> str:
         return (
             f"of {self.type}, when customer {self.earlier} is {self.earlier_was}, customer "
-            f"{self.later} {'finds no stock' if self.forced else 'is not'} in {self.rate:.1%} of runs"
+            f"{self.later} {'finds no stock' if self.forced else 'is not'} in {self.rate:.1%} of "
+            "runs"
         )
 
 
@@ -95,7 +96,7 @@ def _binned(amount: Array) -> Array:
 
 
 def _stock_bins(instance: Instance, types: Array, accepted: Array) -> Array:
-    """After each period, roughly how many requests the most overbooked resource could still take."""
+    """After each period, about how many requests the most overbooked resource can still take."""
     use = instance.demand[types] * (types >= 0)[:, None]
     j = np.argmax(use.sum(axis=0) / np.maximum(instance.capacity, 1e-300))
     unit = instance.demand[:, j].max() or 1.0

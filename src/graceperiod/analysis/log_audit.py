@@ -87,7 +87,8 @@ class LogAudit:
             [
                 f"The log {finding} fairness at α = {self.alpha:g} "
                 f"(false alarms at most {self.error_rate:.1%}).",
-                f"It refutes every α below {np.floor(self.smallest_alpha * 1e3) / 1e3:.3f}. {CAVEAT}",
+                f"It refutes every α below {np.floor(self.smallest_alpha * 1e3) / 1e3:.3f}. "
+                f"{CAVEAT}",
                 "",
                 shown.to_string(max_rows=60),
                 "",
@@ -95,7 +96,8 @@ class LogAudit:
                 f"{totals['envious']:,.0f} envious.",
                 f"With a grace period: {self.with_grace['accepted']:,.0f} accepted, "
                 f"{self.with_grace['envious']:,.0f} envious.",
-                f"  (Means of {_REPLAYS} replays, 95% intervals. The log shows no stock, so none is "
+                f"  (Means of {_REPLAYS} replays, 95% intervals. The log shows no stock, so none "
+                "is "
                 "held in reserve.)",
                 *(f"Rows dropped, {reason}: {count:,}" for reason, count in self.dropped.items()),
                 *self.notes,

@@ -78,7 +78,7 @@ class FairOptimum:
                 self._choices.append((number, i, state.gates[i]))
 
     def revenue(self, beta: float, delta: float) -> float:
-        """The most that can be earned with flips no likelier than β, and forcing no likelier than δ."""
+        """The most to be earned with flips no likelier than β, and forcing no likelier than δ."""
         size = len(self._states)
         if not self._choices:
             return 0.0

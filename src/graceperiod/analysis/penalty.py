@@ -16,7 +16,7 @@ def net_revenue(runs: Runs, cost: float, notice: float = NOTICE) -> Array:
 
 
 def break_even_terms(unfair: Runs, fair: Runs, notice: float = NOTICE) -> tuple[Array, Array]:
-    """Per replication: the revenue that fairness gives up, and the penalty it saves per unit of c."""
+    """Per replication: the revenue that fairness gives up, and the penalty saved per unit of c."""
     return unfair.revenue - fair.revenue, notice * (unfair.envious_value - fair.envious_value)
 
 

@@ -33,7 +33,7 @@ def regret_sweeps(
 
 
 def exponents(sweeps: dict[str, Sweep]) -> pd.DataFrame:
-    """The power of T fitted over all horizons, and over the last two, where logarithms matter least."""
+    """The power of T over all horizons, and over the last two, where logarithms matter least."""
     rows = []
     for leg, results in sweeps.items():
         sizes = sorted(results)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..model.instance import Array
 from .jit import kernel
+from .stock import Index
 
 
 class Keys(NamedTuple):
@@ -26,7 +27,7 @@ def keys_for(seed: int, replication: int) -> Keys:
 
 
 @kernel
-def _bits(key: np.uint64, period: int) -> np.uint64:
+def _bits(key: np.uint64, period: Index) -> np.uint64:
     z = key + np.uint64(period + 1) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -34,7 +35,7 @@ def _bits(key: np.uint64, period: int) -> np.uint64:
 
 
 @kernel
-def coin(key: np.uint64, period: int) -> float:
+def coin(key: np.uint64, period: Index) -> float:
     """Uniform on [0, 1)."""
     return float(np.int64(_bits(key, period) >> np.uint64(11))) * 2.0**-53
 

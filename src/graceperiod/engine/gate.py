@@ -14,7 +14,7 @@ from ..model.instance import Array
 from .coins import coin
 from .jit import inlined, kernel
 from .ledger import Guard, admit, expire_quotes, is_calm, review, stamp
-from .stock import NO_STOCK, REJECTED, Network, fits, next_block, settle, take
+from .stock import NO_STOCK, REJECTED, Index, Network, fits, next_block, settle, take
 
 INTENT = np.dtype(
     [
@@ -22,10 +22,7 @@ INTENT = np.dtype(
         ("bias", "f8"),  # -inf: always wants to be open; +inf: never
         ("missed", "f8"),  # rejections within this segment's quota, for the printed carry-over
         ("blocker", "i8"),  # the resource for which the guard last closed this type, or -1
-        (
-            "denied_at",
-            "i8",
-        ),  # its `stamp` when it kept this type closed; until then, no need to ask
+        ("denied_at", "i8"),  # its `stamp` then; while that stays the same, so does the answer
         ("seen", "?"),
         ("retired", "?"),  # closed for good by the printed guard
     ],
@@ -81,8 +78,8 @@ def _wants_open(intent: Any, credit: float, is_open: bool, band: float) -> bool:
 @kernel
 def _coast(
     intents: Array, is_open: Array, sales: Array, band: float, beta: float, key: np.uint64,
-    start: int, first: int, arrivals: Array, buys: Array, wanted: Array, out: Array,
-) -> int:  # fmt: skip
+    start: int, first: Index, arrivals: Array, buys: Array, wanted: Array, out: Array,
+) -> Index:  # fmt: skip
     """While stock is plentiful, repeat each type's last decision. Returns where one may change."""
     for k in range(np.uint64(first), np.uint64(len(arrivals))):
         out[k] = REJECTED
@@ -108,24 +105,14 @@ def _decide_block(
     net, guard, band = setup.net, setup.guard, setup.band[step]
     remaining, is_open, intents, accounts, floor = state
     ledger = not safe and not setup.printed
-    k = -1
+    k: Index = -1
     while True:
         k += 1
         if safe and setup.accumulate:
             k = _coast(
-                intents,
-                is_open,
-                sales,
-                band,
-                setup.beta,
-                key,
-                start,
-                k,
-                arrivals,
-                buys,
-                wanted,
-                out,
-            )
+                intents, is_open, sales, band, setup.beta, key,
+                start, k, arrivals, buys, wanted, out,
+            )  # fmt: skip
         if k == len(arrivals):
             return
         if arrivals[k] < 0:

@@ -13,7 +13,7 @@ import numpy as np
 from ..model.instance import Array
 from .jit import inlined, kernel
 from .reserve import Outlook, reserve_for
-from .stock import Network
+from .stock import Index, Network
 
 ACCOUNT = np.dtype(
     [
@@ -60,7 +60,7 @@ def guard_for(net: Network, future: Outlook, beta: float) -> Guard:
 def open_accounts(net: Network, guard: Guard, delta: float) -> Array:
     """Split δ evenly over the resources in use, and certify each for all its users."""
     accounts = np.zeros(len(net.capacity), ACCOUNT)
-    accounts["budget"] = delta / max(1, np.count_nonzero(net.heaviest))
+    accounts["budget"] = delta / max(1, int(np.count_nonzero(net.heaviest)))
     everyone = np.ones(len(net.first) - 1, dtype=bool)
     for j, budget in enumerate(accounts["budget"]):
         reserve, price = _quote(guard, 0, everyone, j, budget)
@@ -74,7 +74,7 @@ def quiet_floor(net: Network, guard: Guard, accounts: Array) -> Array:
 
 
 @kernel
-def _quote(guard: Guard, step: int, is_open: Array, j: int, budget: float) -> tuple[float, float]:
+def _quote(guard: Guard, step: int, is_open: Array, j: Index, budget: float) -> tuple[float, float]:
     size = guard.first[j + 1] - guard.first[j]
     types, amounts, count = np.empty(size, np.int64), np.empty(size), 0
     for k in range(guard.first[j], guard.first[j + 1]):
@@ -86,18 +86,18 @@ def _quote(guard: Guard, step: int, is_open: Array, j: int, budget: float) -> tu
 
 
 @inlined
-def stamp(accounts: Array, j: int, step: int) -> int:
+def stamp(accounts: Array, j: Index, step: int) -> int:
     """A number that stays the same for as long as quotes for resource j do."""
     return step + accounts[j].changes
 
 
 @inlined
-def _head_start(net: Network, link: int, span: float) -> float:
+def _head_start(net: Network, link: Index, span: float) -> float:
     return HEAD_START * span * (net.amount[link] - net.lightest[net.resource[link]])
 
 
 @inlined
-def is_calm(net: Network, remaining: Array, accounts: Array, i: int, span: float) -> bool:
+def is_calm(net: Network, remaining: Array, accounts: Array, i: Index, span: float) -> bool:
     """Whether the certificates as they stand let open type i carry on."""
     calm = True
     for link in range(net.first[i], net.first[i + 1]):
@@ -110,10 +110,16 @@ def is_calm(net: Network, remaining: Array, accounts: Array, i: int, span: float
 
 @kernel
 def review(
-    net: Network, guard: Guard, remaining: Array, accounts: Array, is_open: Array, step: int, i: int
-) -> int:
-    """Renew certificates or raise alarms for open type i. Returns a resource to close for, or -1."""
-    blocker = -1
+    net: Network,
+    guard: Guard,
+    remaining: Array,
+    accounts: Array,
+    is_open: Array,
+    step: int,
+    i: Index,
+) -> Index:
+    """Renew certificates or raise alarms for open type i. Returns a blocking resource, or -1."""
+    blocker: Index = -1
     for link in range(net.first[i], net.first[i + 1]):
         j = np.int64(net.resource[link])
         account, left = accounts[j], remaining[j] - net.amount[link]
@@ -139,14 +145,14 @@ def review(
 @kernel
 def admit(
     net: Network, guard: Guard, remaining: Array, accounts: Array, is_open: Array, step: int,
-    i: int, newcomer: bool, suspect: int,
-) -> int:  # fmt: skip
+    i: Index, newcomer: bool, suspect: Index,
+) -> Index:  # fmt: skip
     """Certify every resource of closed type i as if it were open, or return one that cannot be.
 
     `suspect`, the resource that blocked it last time, is tried first to save time.
     """
     first, last = np.int64(net.first[i]), np.int64(net.first[i + 1])
-    offers, span, shift = np.empty((last - first, 2)), guard.span[step, i], 0
+    offers, span, shift = np.empty((last - first, 2)), guard.span[step, i], np.int64(0)
     for link in range(first, last):
         if net.resource[link] == suspect:
             shift = link - first
@@ -165,14 +171,14 @@ def admit(
             return j
         offers[k, 0], offers[k, 1] = reserve, price
     is_open[i] = False
-    for k in range(last - first):
-        account = accounts[net.resource[first + k]]
-        account.reserve, account.price = offers[k, 0], offers[k, 1]
+    for link in range(first, last):
+        account = accounts[net.resource[link]]
+        account.reserve, account.price = offers[link - first, 0], offers[link - first, 1]
     return -1
 
 
 @inlined
-def expire_quotes(net: Network, accounts: Array, i: int) -> None:
+def expire_quotes(net: Network, accounts: Array, i: Index) -> None:
     """Type i opened or closed, so its resources have other open users than were quoted for."""
     for link in range(net.first[i], net.first[i + 1]):
         accounts[net.resource[link]].changes += 1

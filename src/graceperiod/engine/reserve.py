@@ -85,7 +85,7 @@ def _minimise(low: float, high: float, level: float, q: float, left: float, user
 def reserve_for(
     future: Outlook, step: int, types: Array, amounts: Array, beta: float, risk: float
 ) -> float:
-    """Stock with which these types, heaviest first, all close unforced except with chance `risk`."""
+    """Stock with which these types, heaviest first, all close unforced but with chance `risk`."""
     if len(types) == 0 or future.periods[step] == 0:
         return 0.0
     heaviest, periods = amounts[0], future.periods[step]

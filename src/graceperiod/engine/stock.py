@@ -1,6 +1,6 @@
 """Who uses what, stored by its non-zeros, and the loops that take stock off the shelf."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ..model.instance import Array
 from .jit import inlined, kernel
 
 REJECTED, ACCEPTED, NO_STOCK = 0, 1, 2
+Index = int | np.integer[Any]  # kernels cast to unsigned, which spares the test for a negative one
 
 
 class Network(NamedTuple):
@@ -40,7 +41,7 @@ def network(demand: Array, capacity: Array, checked: Array | None = None) -> Net
 
 
 @inlined
-def fits(net: Network, remaining: Array, i: int) -> bool:
+def fits(net: Network, remaining: Array, i: Index) -> bool:
     enough = True
     for link in range(net.first[i], net.first[i + 1]):
         enough &= (remaining[net.resource[link]] >= net.amount[link]) | (not net.checked[link])
@@ -48,7 +49,7 @@ def fits(net: Network, remaining: Array, i: int) -> bool:
 
 
 @inlined
-def take(net: Network, remaining: Array, i: int, sales: int) -> None:
+def take(net: Network, remaining: Array, i: Index, sales: int) -> None:
     for link in range(net.first[i], net.first[i + 1]):
         remaining[net.resource[link]] -= sales * net.amount[link]
 

@@ -79,7 +79,7 @@ def merge_subgroups(instance: Instance) -> tuple[Instance, Array]:
     return instance.replace(
         rewards=(buyers * instance.rewards) @ member / (buyers @ member),
         demand=instance.demand[member.argmax(axis=0)],
-        rates=instance.rates @ member,  # type: ignore[operator]
+        rates=instance.rates @ member,
         purchase=np.minimum((came * instance.purchase) @ member / (came @ member), 1),
         type_names=[" + ".join(names[merged == k]) for k in range(len(numbers))],
     ), merged

@@ -15,7 +15,7 @@ _LINES = (("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "-"))
 
 
 class Panel(NamedTuple):
-    """Curves over one x axis. Estimates get error bars; plain numbers are exact, and drawn black."""
+    """Curves over one x axis. Estimates get error bars; plain numbers are exact, and black."""
 
     x: ArrayLike
     series: Mapping[str, Any]
@@ -73,7 +73,7 @@ def curves(title: str, *panels: Panel) -> Picture:
             _format_axis(getattr(ax, f"{which}axis"), which in panel.log)
     columns = 4 if len(legend) != 5 and max(map(len, legend)) < 30 else 3
     figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns)
-    return figure  # type: ignore[no-any-return]
+    return figure
 
 
 def regret_curves(title: str, sweeps: Mapping[str, Any]) -> Picture:
@@ -101,7 +101,7 @@ def dots(
         ax.set_yticks(range(len(names)), [str(name)[:60] for name in names])
         ax.set(xlabel=label, ylim=(len(names) - 0.5, -0.5))
         _format_axis(ax.xaxis, False)
-    return figure  # type: ignore[no-any-return]
+    return figure
 
 
 @styled
@@ -113,4 +113,4 @@ def bars(title: str, xlabel: str, panels: Mapping[str, tuple[str, ArrayLike]]) -
         ax.bar(np.arange(len(ordered)) + 1, ordered, color=colour(name, 3))
         ax.set(title=name, xlabel=xlabel, ylabel=ylabel)
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    return figure  # type: ignore[no-any-return]
+    return figure

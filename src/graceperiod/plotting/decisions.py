@@ -40,7 +40,7 @@ def strips(title: str, results: Mapping[str, Any], types: Sequence[int] = (0,)) 
         ax.grid(False)
         ax.spines[:].set_visible(False)
     axes[-1].set_xlabel("period (one run; coloured = accepted, light grey = rejected)")
-    return figure  # type: ignore[no-any-return]
+    return figure
 
 
 @styled
@@ -61,7 +61,7 @@ def segments(title: str, runs: Any, kind: int, length: int, count: int, share: f
     handles = [*ax.get_legend_handles_labels()[0], Patch(color=colour("GP"), alpha=0.15)]
     handles[-1].set_label("gate open")
     figure.legend(handles=handles, loc="outside lower center", ncols=4)
-    return figure  # type: ignore[no-any-return]
+    return figure
 
 
 @styled
@@ -85,4 +85,4 @@ def flip_profile(title: str, name: str, counts: pd.DataFrame, alpha: float) -> P
     ax.set(xlabel=f"customer of {name}", ylabel="share of runs (95% intervals)")
     ax.set(xlim=(0, len(counts) + 1), ylim=(0, None))
     figure.legend(loc="outside lower center", ncols=4)
-    return figure  # type: ignore[no-any-return]
+    return figure

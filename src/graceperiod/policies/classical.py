@@ -187,7 +187,7 @@ class BidPriceOGD(_Classical):
 
 @dataclass(frozen=True)
 class BayesSelector(Policy):
-    """Vera and Banerjee: re-solve every period, and accept a type that the LP at least half takes."""
+    """Vera and Banerjee: re-solve every period, and accept a type if the LP takes half of it."""
 
     assumes = "rates"
 

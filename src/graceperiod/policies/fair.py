@@ -85,7 +85,7 @@ class GPNesting(GPBookingLimits):
 
 @dataclass(frozen=True)
 class GPBidPrice(Policy):
-    """Theorem 3: `BidPrice`, with a grace period before stock-out and after any change of prices."""
+    """Theorem 3: `BidPrice`, with a grace period before stock-out and after a change of prices."""
 
     fairness: Fairness
     solves: int = 1

@@ -63,7 +63,9 @@ class Gated:
         guard = ledger.guard_for(net, future, beta / (beta + buying * (1 - beta)))
         bands = band[0] + band[1] * np.sqrt((instance.horizon or 1) - 1 - future.knots[:-1])
         printed = reserves is not None
-        self.setup = gate.Setup(net, guard, beta, bands, printed, instance.n_resources, bool(accumulate))
+        self.setup = gate.Setup(
+            net, guard, beta, bands, printed, instance.n_resources, bool(accumulate)
+        )
         accounts = ledger.open_accounts(net, guard, fairness.delta)
         floor = ledger.quiet_floor(net, guard, accounts) if reserves is None else reserves
         intents = np.zeros(instance.n_types, gate.INTENT)

@@ -70,9 +70,8 @@ class Gate:
         self._numbers = {name: k for k, name in enumerate(instance.type_names)}
         self._request = np.zeros(1, np.int32), np.ones(1, bool), np.zeros(1, np.uint8)
         self._wanted, self._lock = np.zeros(1, bool), threading.Lock()
-        self._gated.decide(
-            self._state, self._key, Chunk(0, *self._request).between(0, 0)
-        )  # compile
+        nobody = Chunk(0, *self._request).between(0, 0)
+        self._gated.decide(self._state, self._key, nobody)  # compile now, not in a request
 
     def _number(self, customer_type: int | str) -> int:
         if isinstance(customer_type, str):

@@ -15,7 +15,8 @@ def solve_periods(schedule: Schedule, horizon: int) -> Iterable[int]:
     if isinstance(schedule, str):
         if schedule not in ("once", "geometric"):
             raise InputError(
-                f"schedule is 'once', 'geometric', an interval or a list of periods: not {schedule!r}"
+                "schedule is 'once', 'geometric', an interval or a list of periods: not "
+                f"{schedule!r}"
             )
         powers = [2 / 3] if schedule == "once" else [(5 / 6) ** k for k in range(1, 20)]
         return sorted({0, *(horizon - round(horizon**power) for power in powers)})

@@ -28,7 +28,9 @@ class _Segments:
 
     def __init__(self, gated: Gated, keys: Keys, length: int, margin: float) -> None:
         self.gated, self.state, self.key = gated, gated.fresh(), keys.gate
-        self.rng, self.length, self.margin = np.random.default_rng(keys.policy), length, margin
+        self.length, self.margin = length, margin
+        # Two streams, so that no draw depends on how many segments a chunk holds.
+        self.rounding, self.rng = np.random.default_rng(keys.policy).spawn(2)
         self.share = np.zeros(len(self.state.intents))
 
     def owed(self) -> Array:
@@ -51,7 +53,7 @@ class _Segments:
         )
         expected = self.market.expected_arrivals(due, np.minimum(due + self.length, self.stop))
         quotas, partial = expected * self.share, (self.share > 0) & (self.share < 1)
-        trials = expected[:, partial] + self.rng.random((len(due), partial.sum()))
+        trials = expected[:, partial] + self.rounding.random((len(due), partial.sum()))
         quotas[:, partial] = self.rng.binomial(trials.astype(np.int64), self.share[partial])
         self.gated.decide(self.state, self.key, chunk, quotas=(due, quotas))
 
@@ -152,7 +154,8 @@ class GPBidPriceOGD(_Segmented):
 
             def run(chunk: Chunk) -> None:
                 if chunk.start >= length:
-                    return segments(chunk)
+                    segments(chunk)
+                    return
                 unseen(chunk)
                 came[:] += np.bincount(chunk.arrivals[chunk.arrivals >= 0], minlength=types)
                 taken[:] += np.bincount(chunk.arrivals[chunk.out == ACCEPTED], minlength=types)

@@ -40,7 +40,7 @@ class Log(NamedTuple):
 
 
 def _in_order(times: Array) -> Array:
-    """Rows with a time, earliest first. Ties keep the file's order, or reverse a newest-first one."""
+    """Rows with a time, earliest first. Ties keep their order, reversed in a newest-first file."""
     rows = np.flatnonzero(~np.isnan(times))
     steps = np.diff(times[rows])
     if (steps < 0).any() and not (steps > 0).any():

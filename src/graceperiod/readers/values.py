@@ -30,7 +30,7 @@ def text(cell: Any) -> str:
 
 
 def labels(column: Column, missing: Sequence[str] = ()) -> tuple[Array, list[str]]:
-    """Number each row's label, -1 if missing, ignoring case. Names come sorted, as most often spelt."""
+    """Number each row's label, ignoring case; -1 if missing. Names are sorted, as mostly spelt."""
     spellings = [text(value) for value in column.values]
     counts = np.bincount(column.codes)
     names = {spellings[k].casefold(): spellings[k] for k in np.argsort(counts, kind="stable")}

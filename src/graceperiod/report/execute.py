@@ -24,13 +24,13 @@ _PROGRESS = re.compile(r".*(part/s|s/part)\]")
 
 def read(path: Path) -> Notebook:
     try:
-        return nbformat.read(path, as_version=4)  # type: ignore[no-untyped-call]
+        return nbformat.read(path, as_version=4)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is not a readable notebook: {error}") from None
 
 
 def written(notebook: Notebook) -> str:
-    return f"{nbformat.writes(notebook)}\n"  # type: ignore[no-untyped-call]
+    return f"{nbformat.writes(notebook)}\n"
 
 
 def parameters_of(notebook: Notebook) -> set[str]:
@@ -45,7 +45,7 @@ def _kernel_environment(scratch: Path, variables: Mapping[str, str]) -> Iterator
     spec = scratch / "kernels" / "python3" / "kernel.json"
     spec.parent.mkdir(parents=True)
     launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    launch.append("--IPKernelApp.log_level=ERROR")
+    launch.append("--IPKernelApp.log_level=CRITICAL")  # or it reports its own shutdown
     kernel = {"argv": launch, "display_name": "Python 3", "language": "python"}
     spec.write_text(json.dumps(kernel))
     before = dict(os.environ)
@@ -78,11 +78,19 @@ def _tidied(notebook: Notebook) -> Notebook:
 
 
 class _Relay(logging.Handler):
-    """Pass a kernel's progress bars on to the terminal."""
+    """Pass a kernel's progress bars on: in place on a terminal, and now and then to a log."""
+
+    shown = 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno == logging.WARNING and _PROGRESS.search(text := record.getMessage()):
-            print(f"\r{text.strip().splitlines()[-1]}", end=" ", file=sys.stderr, flush=True)
+            bar = text.strip().splitlines()[-1]
+            if sys.stderr.isatty():
+                bar = "" if bar.startswith("100%") else bar
+                print(f"  {bar:70}", end="\r", file=sys.stderr, flush=True)
+            elif record.created > self.shown + 10:
+                self.shown = record.created
+                print(f"  {bar}", file=sys.stderr, flush=True)
 
 
 def execute(
@@ -100,6 +108,7 @@ def execute(
                 result,
                 dict(parameters),
                 kernel_name="python3",
+                language="python",
                 progress_bar=False,
                 log_output=True,
                 request_save_on_cell_execute=False,

@@ -46,7 +46,7 @@ def listed(parameter: Any) -> list[Any]:
 
 def _show(text: str, markup: str, **metadata: Any) -> None:
     inert = f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
-    display({"text/plain": text, "text/html": inert}, raw=True, metadata=metadata)  # type: ignore[no-untyped-call]
+    display({"text/plain": text, "text/html": inert}, raw=True, metadata=metadata)
 
 
 def say(*sentences: str) -> None:
@@ -61,7 +61,7 @@ def figure(name: str, picture: Any) -> None:
     if folder := output_folder():
         write_atomically(folder / "figures" / f"{name}.png", png)
     bundle = {"image/png": png, "text/plain": repr(picture)}
-    display(bundle, raw=True, metadata={"image/png": {"alt": picture.get_suptitle()}})  # type: ignore[no-untyped-call]
+    display(bundle, raw=True, metadata={"image/png": {"alt": picture.get_suptitle()}})
 
 
 def _inert(cell: Any) -> Any:
@@ -148,5 +148,5 @@ def score(where: str, claim: str, supported: Any, evidence: str, condition: str 
     _show(f"{head} {body}", markup, graceperiod_claim=row)
 
 
-# Missing glyphs in a user's label are not worth a warning, with its path, in the middle of a report.
+# Missing glyphs in a user's label are not worth a warning in the middle of a report.
 warnings.filterwarnings("ignore", message="Glyph .* missing")

@@ -28,10 +28,12 @@ img { max-width: 100%; } math[display=block] { margin: .8rem 0; } math { font-si
 pre { font-size: 13px; line-height: 1.4; overflow-x: auto; margin: 0; padding: .6rem .8rem; }
 .highlight { border-radius: 4px; margin: .8rem 0; } .output { overflow-x: auto; margin: .6rem 0; }
 table { border-collapse: collapse; font-size: 14px; margin: .6rem 0; }
-th, td { padding: .3rem .7rem; border-bottom: 1px solid #ddd; text-align: left; vertical-align: top; }
+th, td { padding: .3rem .7rem; border-bottom: 1px solid #ddd; }
+th, td { text-align: left; vertical-align: top; }
 table.dataframe { border: 0; } .dataframe td, .dataframe th { border-width: 0 0 1px; }
-blockquote { margin: .6rem 0; padding: .4rem .9rem; border-left: 4px solid #0072b2; background: #f3f8fb; }
-""" + HtmlFormatter().get_style_defs(".highlight")  # type: ignore[no-untyped-call]
+blockquote { margin: .6rem 0; padding: .4rem .9rem; border-left: 4px solid #0072b2; }
+blockquote { background: #f3f8fb; }
+""" + HtmlFormatter().get_style_defs(".highlight")
 
 
 def title_of(notebook: Any) -> str:

@@ -32,7 +32,8 @@ def _check_parameters(given: Mapping[str, Any], known: set[str]) -> None:
         close = difflib.get_close_matches(name, known, 1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise InputError(
-            f"no chosen notebook has a parameter {name!r}.{hint} They have: {', '.join(sorted(known))}"
+            f"no chosen notebook has a parameter {name!r}.{hint} They have: "
+            f"{', '.join(sorted(known))}"
         )
 
 

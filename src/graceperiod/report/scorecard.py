@@ -9,7 +9,7 @@ from .notebook import output_folder
 
 
 def collect() -> tuple[pd.DataFrame, list[str]]:
-    """The rows, and the notebooks for which this run has no copy, so that the shipped one served."""
+    """The rows, and the notebooks that this run lacks, for which the shipped copy served."""
     rows, borrowed, folder = [], [], output_folder()
     for source in sorted(shipped("notebooks").glob("[0-9][0-9]_*.ipynb")):
         fresh = folder / "notebooks" / source.name if folder else None

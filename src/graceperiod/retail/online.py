@@ -61,7 +61,8 @@ def fetch(
             data = response.read(_MOST_BYTES + 1)
     except (OSError, ValueError, http.client.HTTPException) as error:
         raise InputError(
-            f"cannot download {url}: {error}. Or save the file yourself, as {folder}/online_retail.*"
+            f"cannot download {url}: {error}. Or save the file yourself, as "
+            f"{folder}/online_retail.*"
         ) from None
     if len(data) > _MOST_BYTES:
         raise InputError(f"{url} is larger than {_MOST_BYTES:,} bytes, so it is not Online Retail")

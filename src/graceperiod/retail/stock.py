@@ -41,8 +41,8 @@ def with_stock(
     if (product < 0).all():
         raise InputError(f"{path} names none of the products sold, such as {data.products[0]!r}")
     market, listed = calibration.market, product >= 0
-    stock = np.bincount(data.lines["product"], data.lines["quantity"])
-    stock *= market.periods / len(data.lines)
+    sold = np.bincount(data.lines["product"], data.lines["quantity"])
+    stock = sold * (market.periods / len(data.lines))
     stock[product[listed]] = 0
     np.add.at(stock, product[listed], units[listed])
     note = (

@@ -67,7 +67,7 @@ def _cells(table: Table, role: str) -> Array:
 
 
 def _extra_header_rows(table: Table) -> int:
-    """Qualtrics puts the questions' text under the header and, nowadays, a row of ids under that."""
+    """Qualtrics puts the questions' text under the header and, nowadays, ids under that."""
     codes = next(iter(table.columns.values()))
     if table.rows > 1 and "ImportId" in str(codes.values[codes.codes[1]]):
         return 2

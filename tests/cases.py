@@ -1,0 +1,77 @@
+"""Random instances and arrival sequences, and every policy by name."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+import graceperiod as gp
+
+seeds = st.integers(0, 2**31)
+ORDERS = ("random", "sorted", "reversed", "bursty")
+
+
+def sparse_network(seed, horizon=600, idle=0.1):
+    """Up to 6 types on up to 4 scarce resources. Amounts are quarters, so sums are exact."""
+    rng = np.random.default_rng(seed)
+    types, resources = rng.integers(1, 7), rng.integers(1, 5)
+    demand = rng.integers(1, 13, (types, resources)) / 4 * (rng.random((types, resources)) < 0.4)
+    demand[np.arange(types), rng.integers(resources, size=types)] += 0.25
+    rates = rng.dirichlet(np.full(types, 3)) * (1 - idle)
+    capacity = np.ceil(horizon * rates @ demand * rng.uniform(0.2, 0.9, resources))
+    return gp.Instance(rng.uniform(1, 10, types), demand, capacity, rates, horizon)
+
+
+def ordered_arrivals(instance, order, seed=0):
+    types = gp.draw_arrivals(instance, seed)
+    if order == "bursty":
+        return np.repeat(types, 37)[: len(types)]
+    return {"random": types, "sorted": np.sort(types), "reversed": np.sort(types)[::-1]}[order]
+
+
+def keep_half_for_the_best(request):
+    plenty = (request.remaining > request.instance.capacity / 2).all()
+    return plenty or request.reward == request.instance.rewards.max()
+
+
+def classical(limits):
+    return {
+        "FCFS": gp.FCFS(),
+        "DLP": gp.DLP(),
+        "RDLP": gp.RDLP(),
+        "RDLP, geometric": gp.RDLP("geometric"),
+        "BayesSelector": gp.BayesSelector(),
+        "BidPrice": gp.BidPrice(solves=3),
+        "BidPriceOGD": gp.BidPriceOGD(),
+        "BookingLimits": gp.BookingLimits(limits),
+        "Nesting": gp.Nesting(limits),
+    }
+
+
+def papers(limits, fairness, **options):
+    return {
+        "GPFCFS": gp.GPFCFS(fairness, **options),
+        "GPDLP": gp.GPDLP(fairness, **options),
+        "GPRDLP": gp.GPRDLP(fairness, **options),
+        "GPRDLP, case 2": gp.GPRDLP(fairness, schedule=1, **options),
+        "GPBidPrice": gp.GPBidPrice(fairness, solves=3, **options),
+        "GPBidPriceOGD": gp.GPBidPriceOGD(fairness, **options),
+        "GPBookingLimits": gp.GPBookingLimits(limits, fairness, **options),
+        "GPNesting": gp.GPNesting(limits, fairness, **options),
+    }
+
+
+def fair(limits, fairness):
+    wrapped = {f"Grace({name})": gp.Grace(p, fairness) for name, p in classical(limits).items()}
+    return papers(limits, fairness) | wrapped
+
+
+def everything(limits, fairness):
+    printed = {f"{n}, printed": p for n, p in papers(limits, fairness, as_printed=True).items()}
+    printed["Nesting, printed"] = gp.Nesting(limits, as_printed=True)
+    printed["BidPriceOGD, printed"] = gp.BidPriceOGD(as_printed=True)
+    own = {"own": keep_half_for_the_best, "Grace(own)": gp.Grace(keep_half_for_the_best, fairness)}
+    return classical(limits) | fair(limits, fairness) | printed | own
+
+
+def one_run(instance, policy, arrivals=None, seed=0):
+    options = {"arrivals": arrivals, "replications": 1, "seed": seed, "record": True}
+    return gp.simulate(instance, policy, **options).accepted[0].tolist()

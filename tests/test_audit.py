@@ -1,0 +1,122 @@
+"""The audit of a policy, and of a log. Seeded, with a stated rate of false alarms of 1%."""
+
+import json
+
+import numpy as np
+import pytest
+from cases import fair
+from scipy import stats
+
+import graceperiod as gp
+from graceperiod.retail.synthetic import synthetic_log
+
+LEG, FAIRNESS = gp.single_leg(1000), gp.Fairness(0.1, 0.01)
+HASTY = gp.Fairness(0.2, 0.01)
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [gp.FCFS(), gp.DLP(), gp.BidPriceOGD(), gp.GPFCFS(HASTY), gp.Grace(gp.DLP(), HASTY)],
+    ids=["FCFS", "DLP", "OGD", "GP-FCFS at twice α", "Grace at twice α"],
+)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_unfair_policies_are_refuted(policy, seed):
+    result = gp.audit(LEG, policy, FAIRNESS, seed=seed)
+    assert result.violated and result.witness.rate > FAIRNESS.alpha
+
+
+@pytest.mark.parametrize("name", fair("dlp", FAIRNESS))
+def test_fair_policies_are_not_refuted(name):
+    policy = fair("dlp", FAIRNESS)[name]
+    assert not gp.audit(LEG, policy, FAIRNESS, replications=300).violated
+
+
+def test_false_alarms_stay_within_their_rate():
+    """A gate that flips with exactly α, judged at a nominal 20%. This test errs with chance 1e-3."""
+    leg, fairness = gp.single_leg(120, 0.5, [1], [1]), gp.Fairness(0.1, 0.2)
+
+    def alarms(policy, audits):
+        options = {"replications": 200, "error_rate": 0.2}
+        return sum(
+            gp.audit(leg, policy, fairness, seed=s, **options).violated for s in range(audits)
+        )
+
+    assert alarms(gp.GPFCFS(fairness), 100) <= stats.binom.isf(1e-3, 100, 0.2)
+    assert alarms(gp.GPFCFS(gp.Fairness(0.25, 0.2)), 10) > stats.binom.isf(1e-3, 10, 0.2)
+
+
+def test_the_witness_of_fcfs_is_the_pair_at_the_stock_out():
+    leg = gp.Instance([1], [[1]], [30])
+    result = gp.audit(leg, gp.FCFS(), FAIRNESS, arrivals=[0] * 50, replications=100)
+    assert result.witness[1:] == (29, 30, (29, 30), "accepted", True, 1.0)
+    assert result.forced.value == 1 and "finds no stock" in repr(result)
+    assert result.plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_smallest_alpha_is_a_little_below_the_true_one():
+    assert 0.15 < gp.audit(LEG, gp.GPFCFS(HASTY), FAIRNESS).smallest_alpha <= 0.2
+
+
+def test_another_distance_is_judged_at_longer_gaps():
+    concave = gp.Fairness(0.1, 0.01, np.sqrt)
+    result = gp.audit(LEG, gp.GPFCFS(FAIRNESS), concave)
+    assert result.violated and result.table["gap"][0] > 1
+    assert not gp.audit(LEG, gp.GPFCFS(concave), concave).violated
+
+
+def written(tmp_path, frame):
+    frame.to_csv(tmp_path / "log.csv", index=False)
+    return tmp_path / "log.csv"
+
+
+def test_the_command_exits_1_for_refuted_and_0_for_nothing_found(tmp_path, command):
+    code, out, _ = command("audit", written(tmp_path, synthetic_log(gp.DLP())), "--json")
+    report = json.loads(out, parse_constant=pytest.fail)
+    assert (code, report["verdict"], report["version"]) == (1, "refuted", 1)
+    assert report["with_grace"]["envious"]["high"] < report["envious"] / 5
+    policy = gp.Grace(gp.DLP(), gp.Fairness(0.05, 0.001))
+    code, out, _ = command("audit", written(tmp_path, synthetic_log(policy)))
+    assert code == 0 and "cannot certify" in out
+
+
+def test_a_log_is_counted_in_order_of_time(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("time,type,decision\n4,a,No\n1,a,yes\n2,A,0\n3,a,rejected\n5,b,1\n6,,1\n7,b,\n")
+    result = gp.audit_log(path)
+    assert result.table.loc["a", ["requests", "accepted", "envious"]].tolist() == [4, 1, 1]
+    assert result.table.loc["a", ["closing", "opening"]].tolist() == [1, 0]
+    assert result.dropped == {"no customer type": 1, "no decision": 1} and not result.violated
+
+
+def test_a_fair_log_is_rarely_refuted(tmp_path):
+    """Flips at exactly α, judged at a nominal 10%. This test errs with chance 1e-3."""
+
+    def refuted(rate, seed):
+        decisions = np.cumsum(np.random.default_rng(seed).random(1000) < rate) % 2
+        (tmp_path / "log.csv").write_text(
+            "type,decision\n" + "".join(f"a,{d}\n" for d in decisions)
+        )
+        return gp.audit_log(tmp_path / "log.csv", 0.1, error_rate=0.1).violated
+
+    assert sum(refuted(0.1, seed) for seed in range(50)) <= stats.binom.isf(1e-3, 50, 0.1)
+    assert all(refuted(0.2, seed) for seed in range(5))
+
+
+@pytest.mark.parametrize(
+    "content, options, message",
+    [
+        ("", [], "is empty"),
+        ("type,decision\n", [], "no rows"),
+        ("type,colour\na,red\n", [], "--column decision=NAME"),
+        ("type,decision\na,yes\na,perhaps\n", [], "line 3: 'perhaps' is not a decision"),
+        ("type,decision\na,yes\nb,no\n", [], "no pair"),
+        ("type,decision\na,yes\na,no\n", ["--alpha", "2"], "alpha must be"),
+        ("type,decision\na,yes\na,no\n", ["--column", "kind=type"], "not a role"),
+        ("type,decision\na,yes\na,no\n", ["--column", "type"], "ROLE=NAME"),
+        ("date,type,decision\n1/2/2024,a,1\n2/1/2024,a,0\n", [], "--dates day-first"),
+    ],
+)
+def test_bad_input_exits_2_and_names_the_cause(tmp_path, command, content, options, message):
+    (tmp_path / "log.csv").write_text(content)
+    code, out, err = command("audit", tmp_path / "log.csv", *options)
+    assert (code, out) == (2, "") and message in err

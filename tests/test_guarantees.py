@@ -1,0 +1,162 @@
+"""What every fair policy promises, on random sparse networks and hostile orders of arrival.
+
+Each statistical check is seeded, and refutes a true bound with chance at most ERROR_RATE.
+"""
+
+import numpy as np
+import pytest
+from cases import ORDERS, everything, fair, ordered_arrivals, seeds, sparse_network
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal
+
+import graceperiod as gp
+from graceperiod.engine.reserve import outlook, reserve_for
+from graceperiod.estimates import proportion, rate_floor
+
+ERROR_RATE = 1e-6
+RATE_FREE = ["GPFCFS", "GPBidPriceOGD", "GPBookingLimits", "GPNesting"] + [
+    f"Grace({name})" for name in ("FCFS", "BidPriceOGD", "BookingLimits", "Nesting")
+]
+orders = st.sampled_from(ORDERS)
+
+
+def limits_for(instance):
+    return np.random.default_rng(0).integers(50, 400, instance.n_types)
+
+
+def forced_rate(instance, policy, arrivals=None, replications=400):
+    runs = gp.simulate(instance, policy, arrivals=arrivals, replications=replications)
+    return proportion(int((runs.forced > 0).sum()), replications, 2 * ERROR_RATE)
+
+
+def chosen_flip_floor(instance, policy, types):
+    """A lower bound on the chance of a chosen flip, at the worst type, position and direction."""
+    runs = gp.simulate(instance, policy, arrivals=types, replications=200, record=True)
+    hits, trials = [], []
+    for i in range(instance.n_types):
+        accepted, short = runs.accepted[:, types == i], runs.no_stock[:, types == i]
+        flips = (accepted[:, 1:] != accepted[:, :-1]) & ~short[:, 1:]
+        for earlier in (accepted[:, :-1], ~accepted[:, :-1]):
+            hits += [*(flips & earlier).sum(axis=0), (flips & earlier).sum()]
+            trials += [*earlier.sum(axis=0), earlier.sum()]
+    return rate_floor(hits, trials, ERROR_RATE / len(hits)).max()
+
+
+@settings(max_examples=25)
+@given(seeds, orders, st.booleans())
+def test_stock_is_never_oversold(seed, order, choosy):
+    instance = sparse_network(seed)
+    instance = instance.replace(
+        demand=instance.demand * 1.1, purchase=np.full(instance.n_types, 0.8 if choosy else 1)
+    )
+    policies = everything(limits_for(instance), gp.Fairness(0.5, 0.5))
+    types = ordered_arrivals(instance, order, seed)
+    for name, runs in gp.compare(instance, policies, arrivals=types, replications=3).items():
+        assert (runs.leftover >= -1e-6).all(), name
+        assert (runs.revenue <= runs.hindsight + 1e-5).all(), name
+
+
+@settings(max_examples=8)
+@given(seeds, orders)
+def test_no_chosen_flip_is_likelier_than_beta(seed, order):
+    instance, fairness = sparse_network(seed), gp.Fairness(0.15, 0.2)
+    types = ordered_arrivals(instance, order, seed)
+    for name, policy in fair(limits_for(instance), fairness).items():
+        if "Bayes" not in name and "case 2" not in name or order == "random":  # slow when misled
+            assert chosen_flip_floor(instance, policy, types) <= fairness.beta, name
+
+
+def test_the_flip_check_catches_a_hasty_gate():
+    leg = gp.single_leg(600)
+    assert chosen_flip_floor(leg, gp.GPFCFS(gp.Fairness(0.6, 0.2)), gp.draw_arrivals(leg)) > 0.15
+
+
+@settings(max_examples=20)
+@given(seeds, orders, st.sampled_from([0.05, 0.3]))
+def test_forced_rejections_stay_within_delta_for_any_order(seed, order, delta):
+    instance = sparse_network(seed)
+    types = ordered_arrivals(instance, order, seed)
+    policies = fair(limits_for(instance), gp.Fairness(0.2, delta))
+    for name in RATE_FREE:
+        assert forced_rate(instance, policies[name], types).low <= delta, name
+
+
+@settings(max_examples=15)
+@given(seeds, st.booleans())
+def test_forced_rejections_stay_within_delta_where_the_rates_are_true(seed, varying):
+    instance, fairness = sparse_network(seed), gp.Fairness(0.1, 0.1)
+    if varying:
+        instance = instance.replace(rates=np.outer(np.linspace(0.3, 1.1, 600), instance.rates))
+    for policy in (
+        gp.GPDLP(fairness),
+        gp.Grace(gp.DLP(), fairness),
+        gp.GPBidPrice(fairness),
+        gp.GPFCFS(fairness, trust="rates"),
+    ):
+        assert forced_rate(instance, policy).low <= fairness.delta, policy
+
+
+def test_forced_rejections_stay_within_delta_when_not_everyone_buys():
+    instance = gp.single_leg(1500, 0.1, [1], [1]).replace(purchase=[0.3])
+    rate = forced_rate(instance, gp.GPFCFS(gp.Fairness(0.1, 0.2)), replications=4000)
+    assert 0.1 < rate.low <= 0.2
+
+
+def test_the_bound_is_nearly_reached_and_a_looser_guard_breaks_it():
+    leg = gp.single_leg(1000, 0.2, [1], [1])
+    assert 0.2 < forced_rate(leg, gp.GPFCFS(gp.Fairness(0.1, 0.3)), replications=4000).low <= 0.3
+    assert forced_rate(leg, gp.GPFCFS(gp.Fairness(0.1, 0.45)), replications=4000).low > 0.3
+    assert forced_rate(leg, gp.FCFS()).low > 0.3
+
+
+@given(
+    st.lists(st.integers(1, 6), min_size=1, max_size=6),
+    st.sampled_from([0.05, 0.2, 0.7]),
+    st.sampled_from([0.3, 1e-2, 1e-6]),
+)
+def test_a_reserve_covers_the_exact_tail(amounts, beta, risk):
+    amounts = np.sort(amounts)[::-1]
+    future = outlook(gp.Instance(amounts, amounts[:, None], [1]), "nothing")
+    reserve = reserve_for(future, 0, np.arange(len(amounts)), amounts.astype(float), beta, risk)
+    # The law of Σ a·G on the values that still leave room for one more request.
+    law = np.zeros(int(reserve - amounts[0]) + 1)
+    law[0] = 1
+    for a in amounts:
+        law = signal.lfilter([beta], [1, *[0] * (a - 1), beta - 1], law)
+    assert 1 - law.sum() <= risk * (1 + 1e-6)
+
+
+@settings(max_examples=20)
+@given(seeds, orders)
+def test_a_type_is_never_closed_for_a_resource_that_it_does_not_use(seed, order):
+    base, fairness = sparse_network(seed), gp.Fairness(0.1, 0.01)
+    demand = np.pad(base.demand, ((0, 1), (0, 1)))
+    demand[-1, -1] = 1
+    instance = gp.Instance(
+        [*base.rewards, 1], demand, [*base.capacity, 1e4], [*base.rates, 0.1], 600
+    )
+    types = ordered_arrivals(instance, order, seed)
+    for policy in (gp.GPFCFS(fairness), gp.Grace(gp.FCFS(), fairness), gp.GPDLP(fairness)):
+        runs = gp.simulate(instance, policy, arrivals=types, replications=5)
+        assert (runs.sales[:, -1] == (types == base.n_types).sum()).all()
+
+
+def test_as_printed_a_type_is_closed_for_such_a_resource():
+    instance = gp.Instance([1, 1], np.eye(2), [50, 1e4], [0.5, 0.5], 2000)
+    policy = gp.GPFCFS(gp.Fairness(0.5, 0.1), as_printed=True)
+    assert gp.simulate(instance, policy, replications=5).sales[:, 1].max() < 200
+
+
+@pytest.mark.parametrize("name", RATE_FREE)
+def test_rate_free_policies_never_read_the_rates(name):
+    instance = sparse_network(11)
+    types, policy = (
+        gp.draw_arrivals(instance),
+        fair(limits_for(instance), gp.Fairness(0.2, 0.1))[name],
+    )
+    told, blind = (
+        gp.simulate(case, policy, arrivals=types, replications=3, record=True)
+        for case in (instance, instance.replace(rates=None))
+    )
+    assert told.accepted.any() and (told.accepted == blind.accepted).all()

@@ -1,0 +1,85 @@
+"""The files that must stay in step with each other."""
+
+import json
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+import graceperiod as gp
+from graceperiod.report.scorecard import collect
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+PAGES = [
+    *ROOT.glob("*.md"),
+    *(p for d in ("docs", "data", "survey") for p in ROOT.glob(f"{d}/*.md")),
+]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+REQUIRED = PROJECT["dependencies"] + sum(PROJECT["optional-dependencies"].values(), [])
+
+
+def text_of(path):
+    text = path.read_text(encoding="utf-8")
+    if path.suffix == ".md":
+        return text
+    return "\n".join("".join(c["source"]) for c in json.loads(text)["cells"] if "outputs" not in c)
+
+
+def test_the_conda_file_has_the_dependencies_of_pyproject():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    others = [f"python{PROJECT['requires-python']}", "pip", "-e ."]
+    assert sorted(conda + pip["pip"]) == sorted(REQUIRED + others)
+
+
+def test_the_lock_file_satisfies_pyproject():
+    pins = re.findall(r"(?m)^([\w.-]+)==([^ ;\n]+)", (ROOT / "requirements.lock").read_text())
+    for wanted in map(Requirement, REQUIRED):
+        versions = [version for name, version in pins if name == wanted.name]
+        assert versions and all(version in wanted.specifier for version in versions), wanted
+
+
+def test_the_citation_has_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == gp.__version__
+
+
+def test_importing_and_asking_for_help_load_nothing_heavy():
+    script = "import sys, graceperiod.cli; print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_every_public_name_loads_and_is_documented():
+    page = text_of(ROOT / "docs" / "api.md")
+    assert all(getattr(gp, name).__doc__ and f"`{name}" in page for name in gp.__all__)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_committed_notebook_is_executed_and_clean(path):
+    text = path.read_text(encoding="utf-8")
+    code = [cell for cell in json.loads(text)["cells"] if "outputs" in cell]
+    assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
+    assert sum("parameters" in cell["metadata"].get("tags", []) for cell in code) == 1
+    assert not any(word in text for word in ('"stderr"', "✗", "nbval-", str(ROOT / "src")))
+
+
+def test_the_figures_are_the_ones_that_the_notebooks_draw():
+    cells = (cell for path in NOTEBOOKS for cell in json.loads(path.read_bytes())["cells"])
+    drawn = {n for c in cells for n in re.findall(r'nb\.figure\(\s*"(\w+)"', "".join(c["source"]))}
+    assert drawn == {path.stem for path in ROOT.glob("figures/*.png")}
+
+
+@pytest.mark.parametrize("path", PAGES + NOTEBOOKS, ids=lambda path: str(path.relative_to(ROOT)))
+def test_links_lead_somewhere(path):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", text_of(path))
+    assert [target for target in targets if not (path.parent / target).exists()] == []
+
+
+def test_the_readme_counts_the_scorecard_rightly():
+    readme = text_of(ROOT / "README.md")
+    for verdict, count in collect()[0]["verdict"].value_counts().items():
+        assert f"| {verdict} | {count} |" in readme

@@ -1,0 +1,114 @@
+"""`graceperiod reproduce` and `graceperiod study`, through real kernels."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import pytest
+from nbformat.v4 import new_code_cell, new_notebook
+
+import graceperiod as gp
+from graceperiod.report import notebook as nb
+from graceperiod.retail.synthetic import synthetic_transactions
+
+ROOT = Path(__file__).parents[1]
+SMALL = ["--replications", 3, "--alpha", 0.1, 0.2]
+
+
+def notebook(path, *sources):
+    cells = [new_code_cell("size = 1", metadata={"tags": ["parameters"]})]
+    nbformat.write(new_notebook(cells=cells + [new_code_cell(s) for s in sources]), path)
+    return path
+
+
+def test_a_misspelled_parameter_is_an_error_before_anything_runs(tmp_path, command):
+    code, _, err = command("reproduce", "--out", tmp_path / "out", "-p", "replicatons", 3)
+    assert code == 2 and "Did you mean 'replications'" in err and not (tmp_path / "out").exists()
+    assert "no notebook '99'" in command("reproduce", "99")[2]
+
+
+def test_a_failure_names_notebook_and_cell_and_keeps_what_finished(tmp_path, command):
+    good = notebook(tmp_path / "a.ipynb", "print(size * 6)")
+    bad, out = notebook(tmp_path / "b.ipynb", "print('so far')", "size / 0"), tmp_path / "out"
+    code, _, err = command("reproduce", good, bad, "--out", out, "-p", "size", 7)
+    assert code == 1 and "b failed in cell In [4] (size / 0): ZeroDivisionError" in err
+    assert "<pre>42" in (out / "html" / "a.html").read_text(encoding="utf-8")
+    assert "so far\\n" in (out / "failed" / "b.ipynb").read_text(encoding="utf-8")
+
+
+def test_a_rerun_writes_the_same_bytes(tmp_path, command):
+    outputs = []
+    for out in (tmp_path / "one", tmp_path / "two"):
+        assert command("reproduce", "0", "--out", out)[0] == 0
+        outputs.append(
+            {p.relative_to(out): p.read_bytes() for p in out.rglob("*.*") if p.is_file()}
+        )
+    assert outputs[0] == outputs[1] and {p.suffix for p in outputs[0]} >= {
+        ".ipynb",
+        ".png",
+        ".html",
+    }
+
+
+def test_plain_papermill_works_from_the_root(tmp_path):
+    source, result = "notebooks/00_start_here.ipynb", tmp_path / "out.ipynb"
+    words = [sys.executable, "-m", "papermill", source, result, "-p", "alpha", "0.06"]
+    subprocess.run(words, cwd=ROOT, check=True, capture_output=True)
+    assert "alpha = 0.06" in result.read_text(encoding="utf-8")
+
+
+def test_a_false_conclusion_fails_under_test_and_is_reported_otherwise(monkeypatch, capsys):
+    with pytest.raises(AssertionError, match="pigs fly"):
+        nb.confirm(False, "pigs fly")
+    monkeypatch.delenv("GRACEPERIOD_STRICT")
+    nb.confirm(False, "pigs fly")
+    assert "NOT confirmed here: pigs fly" in capsys.readouterr().out
+
+
+@pytest.fixture
+def lenient(monkeypatch):
+    monkeypatch.delenv("GRACEPERIOD_STRICT")
+
+
+def test_a_study_of_transactions_is_one_page_in_which_text_stays_text(tmp_path, command, lenient):
+    frame, out = synthetic_transactions(3000), tmp_path / "out"
+    awkward = {"red mug": "=1+1", "red lamp": "<script>x</script>", "red card": "$\\bad{$ card"}
+    frame.replace({"Product": awkward}).to_csv(tmp_path / "a&b.csv", index=False)
+    code, printed, err = command("study", tmp_path / "a&b.csv", "--out", out, *SMALL)
+    assert code == 0 and "Using fewer product groups" in printed, err
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "&lt;script&gt;" in page and "<script" not in page and "a&amp;b.csv" in page
+    assert "data:image/png" in page and 'src="http' not in page and str(tmp_path) not in page
+    cells = {c for p in out.glob("tables/*.csv") for c in pd.read_csv(p).to_numpy().ravel()}
+    assert "'=1+1" in cells and "=1+1" not in cells
+    assert gp.read_instance(out / "instance.json").n_resources == 30
+
+
+def test_a_study_of_a_handwritten_instance(tmp_path, command, lenient):
+    document = json.loads((ROOT / "tests/stored/instance_v1.json").read_text())
+    document["types"][0]["name"] = "$\\bad{$ <b>"
+    (tmp_path / "i.json").write_text(json.dumps(document), encoding="utf-16")
+    code, _, err = command("study", tmp_path / "i.json", "--out", tmp_path / "out", *SMALL)
+    assert code == 0, err
+    assert "$\\bad{$ &lt;b&gt;" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        (["--alpha", 1.5], "alpha must be"),
+        (["--types", 0], "types must be"),
+        (["--horizon", "soon"], "horizon must be"),
+        (["--horizon", 1e12], "horizon is limited"),
+        (["--capacity", -1], "--capacity takes"),
+        (["--capacity", "absent.csv"], "cannot read absent.csv"),
+        (["--column", "customer=Who"], "no column 'Who'"),
+    ],
+)
+def test_a_bad_study_exits_2_and_writes_nothing(tmp_path, command, options, message):
+    synthetic_transactions(200).to_csv(tmp_path / "t.csv", index=False)
+    code, _, err = command("study", tmp_path / "t.csv", "--out", tmp_path / "out", *options)
+    assert code == 2 and message in err and not (tmp_path / "out").exists()

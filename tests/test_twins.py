@@ -1,0 +1,88 @@
+"""The compiled loops make the decisions of their plain-Python twins."""
+
+import numpy as np
+import pytest
+import twins
+from cases import ORDERS, everything, one_run, ordered_arrivals, seeds, sparse_network
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import graceperiod as gp
+from graceperiod.engine.coins import coin, keys_for
+from graceperiod.simulation import job
+
+orders = st.sampled_from(ORDERS)
+trusts = st.sampled_from(["nothing", "horizon", "rates"])
+fairnesses = st.builds(gp.Fairness, st.sampled_from([0.1, 0.3]), st.sampled_from([0.5, 0.01]))
+
+
+def test_coins_are_splitmix64():
+    first_output_for_seed_zero = 0xE220A8397B1DCDAF
+    assert coin(np.uint64(0), 0) == (first_output_for_seed_zero >> 11) / 2**53
+    key = keys_for(3, 1).gate
+    assert [coin(key, t) for t in range(50)] == [twins.coin(key, t) for t in range(50)]
+
+
+@given(seeds, orders)
+def test_dlp(seed, order):
+    instance = sparse_network(seed)
+    types = ordered_arrivals(instance, order, seed)
+    expected = twins.dlp(instance, types, keys_for(seed, 0).policy)
+    assert one_run(instance, gp.DLP(), types, seed) == expected
+
+
+@given(seeds, orders, st.booleans())
+def test_ogd(seed, order, printed):
+    instance = sparse_network(seed)
+    types = ordered_arrivals(instance, order, seed)
+    expected = twins.ogd(instance, types, printed)
+    assert one_run(instance, gp.BidPriceOGD(as_printed=printed), types) == expected
+
+
+@settings(max_examples=20)
+@given(seeds)
+def test_bayes_selector_equals_an_lp_in_every_period(seed):
+    instance = sparse_network(seed, horizon=150)
+    types = gp.draw_arrivals(instance, seed)
+    assert one_run(instance, gp.BayesSelector(), types) == twins.bayes_selector(instance, types)
+
+
+@given(seeds, orders)
+def test_nesting(seed, order):
+    instance = sparse_network(seed)
+    types = ordered_arrivals(instance, order, seed)
+    limits = np.random.default_rng(seed).integers(0, 300, instance.n_types)
+    assert one_run(instance, gp.Nesting(limits), types) == twins.nesting(instance, types, limits)
+
+
+@given(seeds, orders, trusts, fairnesses)
+def test_gp_fcfs(seed, order, trust, fairness):
+    instance = sparse_network(seed, horizon=1500)
+    types = ordered_arrivals(instance, order, seed)
+    expected = twins.gate(instance, fairness, trust, keys_for(seed, 0).gate, types)
+    assert one_run(instance, gp.GPFCFS(fairness, trust=trust), types, seed) == expected
+
+
+@given(seeds, orders, trusts, fairnesses, st.sampled_from([0.0, 0.3]))
+def test_grace(seed, order, trust, fairness, band):
+    instance, key = sparse_network(seed, horizon=1500), keys_for(seed, 0).gate
+    types = ordered_arrivals(instance, order, seed)
+    wanted = one_run(instance, gp.DLP(), types, seed)
+    policy = gp.Grace(gp.DLP(), fairness, band=band, trust=trust)
+    expected = twins.gate(instance, fairness, trust, key, types, wanted, band)
+    assert one_run(instance, policy, types, seed) == expected
+
+
+@given(seeds)
+def test_envy_and_flips(seed):
+    runs = gp.simulate(sparse_network(seed), gp.DLP(), replications=1, seed=seed, record=True)
+    expected = twins.counts(runs.arrivals[0].tolist(), runs.accepted[0].tolist())
+    assert (runs.envious[0], runs.flips[0]) == expected
+
+
+@pytest.mark.parametrize("name", everything("dlp", gp.Fairness(0.3, 0.1)))
+def test_chunk_boundaries_change_no_decision(name, monkeypatch):
+    instance, policy = sparse_network(5, 3000), everything("dlp", gp.Fairness(0.3, 0.1))[name]
+    whole = one_run(instance, policy)
+    monkeypatch.setattr(job, "CHUNK", 173)
+    assert one_run(instance, policy) == whole

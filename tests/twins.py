@@ -1,0 +1,165 @@
+"""The compiled loops again, in plain Python: dense, a period at a time, and with no short cuts."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+import graceperiod as gp
+from graceperiod.engine import ledger
+from graceperiod.engine.reserve import outlook, reserve_for
+from graceperiod.engine.stock import network
+
+
+def coin(key, period):
+    z = (int(key) + (period + 1) * 0x9E3779B97F4A7C15) % 2**64
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+    return ((z ^ z >> 31) >> 11) / 2**53
+
+
+def sell(instance, arrivals, wants):
+    """Accept whoever fits and `wants(period, type, stock)`."""
+    stock, accepted = instance.capacity.copy(), []
+    for t, i in enumerate(arrivals):
+        accepted.append(bool(i >= 0 and (instance.demand[i] <= stock).all() and wants(t, i, stock)))
+        stock -= instance.demand[i] * accepted[-1]
+    return accepted
+
+
+def dlp(instance, arrivals, key):
+    chance = gp.solve_dlp(instance).probability
+    return sell(instance, arrivals, lambda t, i, _: coin(key, t) < chance[i])
+
+
+def bayes_selector(instance, arrivals):
+    def wants(t, i, stock):
+        ahead = instance.expected_arrivals(t)
+        plan = gp.solve_hindsight(instance.replace(capacity=stock), ahead)
+        return plan.sales[i] >= ahead[i] / 2 - 1e-9
+
+    return sell(instance, arrivals, wants)
+
+
+def ogd(instance, arrivals, printed):
+    demand, horizon = instance.demand, instance.horizon
+    squares = np.array([np.mean(a[a > 0] ** 2) if a.any() else 1 for a in demand.T])
+    step = instance.rewards.mean() / squares / math.sqrt(horizon)
+    stock, prices, accepted = instance.capacity.copy(), np.zeros(len(step)), []
+    for i in arrivals:
+        fits = i >= 0 and (demand[i] <= stock).all()
+        if printed and i >= 0 and not fits:
+            break
+        accepted.append(bool(fits and instance.rewards[i] > demand[i] @ prices))
+        stock -= demand[i] * accepted[-1]
+        pace = (stock if printed else instance.capacity) / horizon
+        prices = np.maximum(prices + step * (demand[i] * accepted[-1] - pace), 0)
+    return accepted + [False] * (len(arrivals) - len(accepted))
+
+
+def nesting(instance, arrivals, limits):
+    sold, order = Counter(), np.argsort(-instance.rewards).tolist()
+
+    def wants(t, i, _):
+        nests = range(order.index(i) + 1)
+        room = all(sum(sold[k] for k in order[n:]) + 1 <= limits[order[n]] for n in nests)
+        sold[i] += room
+        return room
+
+    return sell(instance, arrivals, wants)
+
+
+def counts(arrivals, accepted):
+    """Envious customers and flips."""
+    envious = flips = 0
+    for i in set(arrivals) - {-1}:
+        own = [a for kind, a in zip(arrivals, accepted, strict=True) if kind == i]
+        envious += sum(not a and any(own[max(k - 1, 0) : k + 2]) for k, a in enumerate(own))
+        flips += sum(a != b for a, b in zip(own, own[1:], strict=False))
+    return envious, flips
+
+
+class Ledger:
+    """docs/ledger.md, worked out afresh at every customer."""
+
+    def __init__(self, instance, fairness, trust):
+        self.demand, self.beta, self.trust = instance.demand, fairness.beta, trust
+        self.future, self.step, self.open = outlook(instance, trust), 0, set()
+        self.stock = network(instance.demand, instance.capacity).capacity
+        if trust == "nothing":
+            self.stock[self.stock >= self.demand.max(axis=0) * instance.horizon] = np.inf
+        used = np.flatnonzero(self.demand.any(axis=0))
+        self.budget = dict.fromkeys(used, fairness.delta / len(used))
+        self.for_all = {j: self.quote(j, range(instance.n_types)) for j in used}
+        self.held = dict(self.for_all)
+
+    def quote(self, j, types):
+        users = sorted(
+            (i for i in types if self.demand[i, j]), key=lambda i: (-self.demand[i, j], i)
+        )
+        share = ledger.SHARE_RATED if self.trust == "rates" else ledger.SHARE
+        price, users = self.budget[j] * share / max(len(users), 1), np.array(users, dtype=np.int64)
+        amounts = self.demand[users, j]
+        return reserve_for(self.future, self.step, users, amounts, self.beta, price), price
+
+    def margin(self, i, j, reopening):
+        column = self.demand[:, j]
+        if self.stock[j] - column[i] >= column.max() * self.future.periods[self.step]:
+            return 0
+        span = min(1 / self.beta, self.future.expected[self.step, i] / 8)
+        head_start = ledger.HEAD_START * (column[i] - column[column > 0].min())
+        return span * (head_start + reopening * ledger.HEADROOM * column[i])
+
+    def may_stay_open(self, i):
+        allowed = True
+        for j in np.flatnonzero(self.demand[i]):
+            left, margin = self.stock[j] - self.demand[i, j], self.margin(i, j, False)
+            reserve, price = self.held[j]
+            if left - margin < reserve:
+                alarm, offer = reserve == np.inf, self.quote(j, self.open)
+                if left - margin * alarm >= offer[0]:
+                    self.held[j] = offer
+                elif not alarm and left < reserve:
+                    self.budget[j] -= price
+                    self.held[j] = self.for_all[j] = (np.inf, 0)
+            allowed &= left - margin >= self.held[j][0]
+        return allowed
+
+    def may_open(self, i, newcomer):
+        offers = {}
+        for j in np.flatnonzero(self.demand[i]):
+            left = self.stock[j] - self.demand[i, j] - (0 if newcomer else self.margin(i, j, True))
+            covered = left >= self.for_all[j][0]
+            offers[j] = self.for_all[j] if covered else self.quote(j, self.open | {i})
+            if left < offers[j][0]:
+                return False
+        self.held |= offers
+        return True
+
+
+def gate(instance, fairness, trust, key, arrivals, wanted=None, band=0.0):
+    """`Grace` following `wanted`, or without it GP-FCFS."""
+    book, credit, seen, accepted = Ledger(instance, fairness, trust), Counter(), set(), []
+    for t, i in enumerate(arrivals):
+        if i < 0:
+            accepted.append(False)
+            continue
+        book.step = int(np.searchsorted(book.future.knots, t, side="right")) - 1
+        was_open, goal = i in book.open, True
+        if wanted is not None:
+            credit[i] += wanted[t]
+            width = band * math.sqrt(instance.horizon - 1 - book.future.knots[book.step])
+            goal = credit[i] > (0 if i not in seen else -width if was_open else width)
+        if was_open:
+            goal &= book.may_stay_open(i)
+        accept = was_open
+        if goal != was_open and (i not in seen or coin(key, t) < fairness.beta):
+            accept = goal and book.may_open(i, i not in seen)
+        accept = bool(accept and (instance.demand[i] <= book.stock).all())
+        book.stock -= instance.demand[i] * accept
+        (book.open.add if accept else book.open.discard)(i)
+        credit[i] -= accept
+        seen.add(i)
+        accepted.append(accept)
+    assert min(book.budget.values()) >= 0
+    return accepted
