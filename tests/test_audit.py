@@ -32,7 +32,7 @@ def test_fair_policies_are_not_refuted(name):
 
 
 def test_false_alarms_stay_within_their_rate():
-    """A gate that flips with exactly α, judged at a nominal 20%. This test errs with chance 1e-3."""
+    """Flips at exactly α, judged at a nominal 20%. This test errs with chance 1e-3."""
     leg, fairness = gp.single_leg(120, 0.5, [1], [1]), gp.Fairness(0.1, 0.2)
 
     def alarms(policy, audits):

@@ -58,6 +58,13 @@ def test_version_1_files_still_open_and_continue():
     assert answers == (STORED / "gate_v1_answers.txt").read_text().strip()
 
 
+def test_a_state_survives_a_store_that_reorders_keys(tmp_path):
+    gate = gp.Gate.load(STORED / "gate_v1.json")
+    text = json.dumps(json.loads(gate.to_json()), sort_keys=True)
+    (tmp_path / "gate.json").write_text(text, encoding="utf-16")
+    assert gp.Gate.load(tmp_path / "gate.json").to_json() == gate.to_json()
+
+
 def test_threads_lose_no_sale_and_oversell_nothing():
     gate = gp.Gate(gp.Instance([1, 1], [[1], [1]], [9000]), FAIRNESS)
     with ThreadPoolExecutor(8) as pool:

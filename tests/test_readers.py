@@ -119,6 +119,11 @@ def test_ambiguous_dates_are_an_error_only_where_they_matter(saved):
     assert read_log(kaggle).accepted.tolist() == [True, False]
 
 
+def test_an_order_in_a_spreadsheets_exponent_form(saved):
+    path = saved("order,type,decision\n1E+01,a,yes\n2E+00,a,no\n")
+    assert read_log(path).accepted.tolist() == [False, True]
+
+
 def test_columns_can_be_named(saved):
     path = saved("Kunde,Artikel,Menge,Preis\n1,a,2,3\n")
     with pytest.raises(gp.InputError, match="--column customer=NAME.*'Kunde'"):
@@ -135,6 +140,7 @@ def test_columns_can_be_named(saved):
         (b"PAR1 and no more", "not a readable Parquet"),
         (b"PK\x03\x04 and no more", "damaged"),
         (np.random.default_rng(0).bytes(5000), "not text"),
+        (csv() + b"2011-01-05,1,caf\xe9,1,1\n", "UTF-8, but line 10 is not"),
         (b'customer,product,qty,price\n1,"a,2,3\n', "line 2: a quote is never closed"),
         (b"customer,product,qty,price\n1,a,b,2,3\n", "line 2: 5 cells"),
         (b"customer,product,qty,price,Price\n1,a,2,3,4\n", "could each be the price"),

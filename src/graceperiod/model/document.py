@@ -60,6 +60,8 @@ def from_document(document: Any, source: str) -> Instance:
     for i, entry in enumerate(types):
         where = f"{source}, type {i + 1}"
         _check_fields(entry, {"name", "reward", "demand"}, {"rate", "purchase"}, where)
+        if not isinstance(entry["name"], str | int):
+            raise InputError(f"{where}: name must be text, not {entry['name']!r}")
         _check_fields(entry["demand"], set(), set(columns), f"{where}: demand")
         for name, units in entry["demand"].items():
             demand[i, columns[name]] = _number(units, f"{where}: demand for {name!r}")

@@ -28,7 +28,7 @@ class Panel(NamedTuple):
 
 def _number(value: float, _: Any = None) -> str:
     for size, suffix in ((1e6, "M"), (1e3, "k")):
-        if abs(value) >= size and (value >= 1e4 or value % size == 0):
+        if abs(value) >= size:
             return f"{value / size:.4g}{suffix}"
     return f"{value:.4g}"
 

@@ -147,6 +147,7 @@ class Gate:
             }
         head = {"format": _FORMAT, "version": _VERSION, **self._settings, **self._options}
         body = {"period": period, "state": state, "instance": to_document(self.instance)}
+        body["resources"] = self.instance.resource_names  # a database may reorder an object's keys
         return json.dumps(head | body, allow_nan=False)
 
     @classmethod
@@ -155,7 +156,8 @@ class Gate:
         saved = parse_json(text, "the gate's state")
         check_format(saved, _FORMAT, _VERSION, "the gate's state")
         try:
-            instance = from_document(saved["instance"], "its instance")
+            capacity = {name: saved["instance"]["capacity"][name] for name in saved["resources"]}
+            instance = from_document(saved["instance"] | {"capacity": capacity}, "its instance")
             fairness = Fairness(saved["beta"], saved["delta"])
             gate = cls(instance, fairness, saved["seed"], band=saved["band"], trust=saved["trust"])
             gate._period = whole_number("period", saved["period"], 0)
@@ -182,4 +184,9 @@ class Gate:
 
     @classmethod
     def load(cls, path: StrPath) -> "Gate":
-        return cls.from_json(read_bytes(path).decode("utf-8-sig", errors="replace"))
+        """`from_json`, on a file."""
+        data = read_bytes(path)
+        try:
+            return cls.from_json(data.decode(json.detect_encoding(data)))
+        except UnicodeError as error:
+            raise InputError(f"{path} is not Unicode text: {error}") from None

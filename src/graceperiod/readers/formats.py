@@ -8,6 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 from ..errors import InputError
@@ -68,13 +69,18 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
-def _code_page(data: bytes) -> str:
+def _code_page(data: bytes, path: StrPath) -> str:
     """Western European, unless the text is plainly in another script."""
     from charset_normalizer import from_bytes
 
-    lines = (line for line in io.BytesIO(data) if not line.isascii())
-    sample = b"".join(line for line, _ in zip(lines, range(500), strict=False))
-    high = bytes(byte >= 0xC0 for byte in sample)
+    lines = list(islice((line for line in io.BytesIO(data) if not line.isascii()), 500))
+    if 2 * sum(_decodes(line, "utf-8") for line in lines) > len(lines):
+        bad = next(k for k, line in enumerate(io.BytesIO(data), 1) if not _decodes(line, "utf-8"))
+        raise InputError(
+            f"{path} looks like UTF-8, but line {bad} is not; mend it or give --encoding"
+        )
+    sample = b"".join(lines)
+    high = bytes(byte >= 0x80 for byte in sample)
     if high.count(b"\1\1\1") * 6 < high.count(1) and _decodes(data, "cp1252"):
         return "cp1252"  # accents and signs stand among ASCII letters; other scripts come in runs
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
@@ -88,12 +94,12 @@ def encoding_of(data: bytes, path: StrPath, given: str | None, notes: list[str])
     if encoding is None and b"\0" in head:
         odd, even = head[1::2].count(0), head[::2].count(0)
         if abs(odd - even) < len(head) / 8:
-            raise InputError(f"{path} is not text, xlsx or Parquet")
+            raise InputError(f"{path} is not text, xlsx or Parquet: it holds NUL bytes")
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     if encoding is None and _decodes(data, "utf-8"):
         return "utf-8"
     if encoding is None:
-        encoding = _code_page(data)
+        encoding = _code_page(data, path)
         notes.append(f"Read as {encoding}, a guess. If names look wrong, give --encoding.")
     try:
         "".encode(encoding)

@@ -16,9 +16,11 @@ from .formats import encoding_of
 MOST_BYTES = 200_000_000
 
 
-def read_text(path: StrPath, encoding: str | None = None) -> str:
+def read_text(path: StrPath) -> str:
     data = read_bytes(path, MOST_BYTES)
-    return data.decode(encoding_of(data, path, encoding, []))
+    if not data.strip():
+        raise InputError(f"{path} is empty")
+    return data.decode(encoding_of(data, path, None, []))
 
 
 def _lines(text: str) -> Iterator[tuple[int, list[str]]]:

@@ -12,6 +12,7 @@ from .table import Table
 from .values import numbers
 
 _NUMERIC_DATE = r"^(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?:[ ,T]+(.*))?$"
+_BLOCK = 500_000  # values parsed at a time, which bounds the memory that their pieces take
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
@@ -58,7 +59,7 @@ def with_times(
         raise InputError(f"--dates must be day-first or month-first, not {dates!r}")
     column = table.columns[role]
     values = pd.Series(["" if v is None else " ".join(str(v).split()) for v in column.values])
-    counters = values.str.fullmatch(r"[-+]?[\d ,.']+(e\+?\d+)?") & ~values.str.match(
+    counters = values.str.fullmatch(r"[-+]?[\d ,.']+([eE]\+?\d+)?") & ~values.str.match(
         r"\d{1,4}\. ?\d{1,2}\. ?\d{2,4}( |$)|\d{4}\.\d{1,2}\.\d"
     )
     if counters[column.codes].mean() > 0.5:  # a running number, a Unix time or a spreadsheet date
@@ -66,7 +67,8 @@ def with_times(
         if exact.abs().max() > 2**53:  # nanoseconds outgrow a float, but their ranks do not
             return use(exact.rank(method="dense").to_numpy()[column.codes])
         return use(numbers(table, [role], decimal)[role])
-    readings = _readings(values)
+    blocks = [_readings(values[k : k + _BLOCK]) for k in range(0, len(values), _BLOCK)]
+    readings = {order: np.concatenate([block[order] for block in blocks]) for order in blocks[0]}
     day, month = readings["day-first"], readings["month-first"]
     possible = {
         "day-first": np.isnan(day) & ~np.isnan(month),
