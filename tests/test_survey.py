@@ -118,5 +118,7 @@ def test_nothing_personal_reaches_an_output(tmp_path, command):
     code, *printed = command("reproduce", "12", "--out", out, "-p", "responses", path)
     written = [file.read_bytes() for file in out.rglob("*") if file.is_file()]
     assert code == 0 and len(written) > 5, printed
+    page = (out / "html" / "12_survey.html").read_text(encoding="utf-8")
+    assert "<h3>Who answered</h3>" in page  # a user's file is not labelled synthetic
     for secret in PERSONAL.values():
         assert not any(secret.encode() in data for data in [*written, *map(str.encode, printed)])

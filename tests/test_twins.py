@@ -59,7 +59,7 @@ def test_nesting(seed, order):
 def test_gp_fcfs(seed, order, trust, fairness):
     instance = sparse_network(seed, horizon=1500)
     types = ordered_arrivals(instance, order, seed)
-    expected = twins.gate(instance, fairness, trust, keys_for(seed, 0).gate, types)
+    expected = twins.gate(instance, fairness, trust, keys_for(seed, 0).gate, types, lambda *_: True)
     assert one_run(instance, gp.GPFCFS(fairness, trust=trust), types, seed) == expected
 
 
@@ -69,8 +69,27 @@ def test_grace(seed, order, trust, fairness, band):
     types = ordered_arrivals(instance, order, seed)
     wanted = one_run(instance, gp.DLP(), types, seed)
     policy = gp.Grace(gp.DLP(), fairness, band=band, trust=trust)
-    expected = twins.gate(instance, fairness, trust, key, types, wanted, band)
+    expected = twins.gate(
+        instance, fairness, trust, key, types, twins.following(instance, types, wanted, band)
+    )
     assert one_run(instance, policy, types, seed) == expected
+
+
+@given(seeds, orders, fairnesses)
+def test_gp_dlp(seed, order, fairness):
+    instance, keys = sparse_network(seed, horizon=1500), keys_for(seed, 0)
+    types = ordered_arrivals(instance, order, seed)
+    intent = twins.quotas(instance, fairness, keys.policy)
+    expected = twins.gate(instance, fairness, "rates", keys.gate, types, intent)
+    assert one_run(instance, gp.GPDLP(fairness), types, seed) == expected
+
+
+@given(seeds, orders)
+def test_gp_fcfs_as_printed(seed, order):
+    instance, fairness = sparse_network(seed, horizon=3000), gp.Fairness(0.5, 0.1, rule="printed")
+    types = ordered_arrivals(instance, order, seed)
+    expected = twins.printed_gp_fcfs(instance, fairness, keys_for(seed, 0).gate, types)
+    assert one_run(instance, gp.GPFCFS(fairness, as_printed=True), types, seed) == expected
 
 
 @given(seeds)

@@ -137,29 +137,69 @@ class Ledger:
         return True
 
 
-def gate(instance, fairness, trust, key, arrivals, wanted=None, band=0.0):
-    """`Grace` following `wanted`, or without it GP-FCFS."""
-    book, credit, seen, accepted = Ledger(instance, fairness, trust), Counter(), set(), []
+def gate(instance, fairness, trust, key, arrivals, wants_open):
+    """Flip towards `wants_open(period, step's first period, type, was open or None, sales)`."""
+    book, sales, last, accepted = Ledger(instance, fairness, trust), Counter(), {}, []
     for t, i in enumerate(arrivals):
         if i < 0:
             accepted.append(False)
             continue
         book.step = int(np.searchsorted(book.future.knots, t, side="right")) - 1
-        was_open, goal = i in book.open, True
-        if wanted is not None:
-            credit[i] += wanted[t]
-            width = band * math.sqrt(instance.horizon - 1 - book.future.knots[book.step])
-            goal = credit[i] > (0 if i not in seen else -width if was_open else width)
+        accept = was_open = i in book.open
+        goal = wants_open(t, book.future.knots[book.step], i, last.get(i), sales[i])
         if was_open:
             goal &= book.may_stay_open(i)
-        accept = was_open
-        if goal != was_open and (i not in seen or coin(key, t) < fairness.beta):
-            accept = goal and book.may_open(i, i not in seen)
-        accept = bool(accept and (instance.demand[i] <= book.stock).all())
+        if goal != was_open and (i not in last or coin(key, t) < fairness.beta):
+            accept = goal and book.may_open(i, i not in last)
+        last[i] = accept = bool(accept and (instance.demand[i] <= book.stock).all())
         book.stock -= instance.demand[i] * accept
         (book.open.add if accept else book.open.discard)(i)
-        credit[i] -= accept
-        seen.add(i)
+        sales[i] += accept
         accepted.append(accept)
     assert min(book.budget.values()) >= 0
     return accepted
+
+
+def _behind(credit, was_open, band):
+    return credit > {None: 0, True: -band, False: band}[was_open]
+
+
+def following(instance, arrivals, wanted, band):
+    """The intent of `Grace`."""
+
+    def wants_open(t, since, i, was_open, sales):
+        owed = np.sum(np.logical_and(wanted[: t + 1], arrivals[: t + 1] == i))
+        return _behind(owed - sales, was_open, band * math.sqrt(instance.horizon - 1 - since))
+
+    return wants_open
+
+
+def quotas(instance, fairness, key):
+    """The intent of GP-DLP."""
+    share, horizon = gp.solve_dlp(instance).probability, instance.horizon
+    length = math.ceil(max(horizon**0.5, 2 * fairness.gamma))
+    rounding, rng = np.random.default_rng(key).spawn(2)
+    granted = np.zeros((-(-horizon // length), instance.n_types))
+    for segment, row in enumerate(granted):
+        for i in np.flatnonzero((share > 0) & (share < 1)):
+            expected = instance.rates[i] * min(length, horizon - segment * length)
+            row[i] = rng.binomial(int(expected + rounding.random()), share[i])
+
+    def wants_open(t, _, i, was_open, sales):
+        if share[i] in (0, 1):
+            return share[i] == 1
+        return _behind(granted[: t // length + 1, i].sum() - sales, was_open, 0.5 / fairness.beta)
+
+    return wants_open
+
+
+def printed_gp_fcfs(instance, fairness, key, arrivals):
+    """Theorem 1's policy, word for word."""
+    reserve, closed = instance.demand.max() * instance.n_types * fairness.gamma, set()
+
+    def wants(t, i, stock):
+        if stock.min() <= reserve and coin(key, t) < fairness.beta:
+            closed.add(i)
+        return i not in closed
+
+    return sell(instance, arrivals, wants)

@@ -1,1 +1,1 @@
-"""Private compiled loops. They take arrays, and each has a plain-Python twin in the tests."""
+"""Private compiled loops. They take arrays, and have plain-Python twins in tests/twins.py."""

@@ -99,6 +99,7 @@ def execute(
     """Run in the current folder, with extra environment `variables`. Raises `NotebookError`."""
     log = logging.getLogger("papermill")
     log.handlers, log.propagate = [_Relay()], False
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # it dumps the cell that Ctrl-C stops
     with tempfile.TemporaryDirectory() as folder, _kernel_environment(Path(folder), variables):
         source, result = Path(folder, "source.ipynb"), Path(folder, "result.ipynb")
         source.write_text(written(notebook), encoding="utf-8")

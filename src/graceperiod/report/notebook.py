@@ -55,6 +55,11 @@ def say(*sentences: str) -> None:
     _show(text, f"<p>{html.escape(text)}</p>")
 
 
+def heading(text: str, level: int = 2) -> None:
+    """A heading that depends on the parameters."""
+    _show(text, f"<h{level}>{html.escape(text)}</h{level}>")
+
+
 def figure(name: str, picture: Any) -> None:
     assert isinstance(picture, Picture)
     png = picture._repr_png_()
@@ -125,10 +130,8 @@ def confirm(condition: Any, conclusion: str) -> None:
     say(f"✓ Confirmed: {conclusion}" if condition else f"✗ {UNCONFIRMED} here: {conclusion}")
 
 
-def verdict(
-    where: str, claim: str, supported: Any, evidence: str, condition: str = ""
-) -> dict[str, str]:
-    """A row of the scorecard, for one claim of the paper.
+def score(where: str, claim: str, supported: Any, evidence: str, condition: str = "") -> None:
+    """Judge one claim of the paper, and leave the row in the cell's output for the scorecard.
 
     Args:
         supported: the outcome of the check; None if there is not enough to check it with.
@@ -137,13 +140,8 @@ def verdict(
     outcome = CONDITIONAL if condition else HOLDS
     outcome = UNCHECKED if supported is None else outcome if supported else FAILS
     evidence += f" Condition: {condition}" if outcome == CONDITIONAL else ""
-    return {"where": where, "claim": claim, "verdict": outcome, "evidence": evidence}
-
-
-def score(where: str, claim: str, supported: Any, evidence: str, condition: str = "") -> None:
-    """Show a `verdict`, and leave it in the cell's output for the scorecard to collect."""
-    row = verdict(where, claim, supported, evidence, condition)
-    head, body = f"{where}: {row['verdict']}.", f"Claim: {claim} Found: {row['evidence']}"
+    row = {"where": where, "claim": claim, "verdict": outcome, "evidence": evidence}
+    head, body = f"{where}: {outcome}.", f"Claim: {claim} Found: {evidence}"
     markup = f"<blockquote><b>{html.escape(head)}</b> {html.escape(body)}</blockquote>"
     _show(f"{head} {body}", markup, graceperiod_claim=row)
 

@@ -58,6 +58,8 @@ def _output(output: Any) -> str:
         return f'<img alt="{described}" src="data:image/png;base64,{data["image/png"].strip()}">'
     if "text/html" in data:
         return str(data["text/html"])
+    if "text/markdown" in data:
+        return str(_MARKDOWN.render(data["text/markdown"]))
     text = output.get("text") or data.get("text/plain") or output.get("evalue", "")
     return f"<pre>{html.escape(text)}</pre>"
 

@@ -23,6 +23,5 @@ def collect() -> tuple[pd.DataFrame, list[str]]:
         rows += found
         if found and fresh and path is source:
             borrowed.append(source.stem)
-    return pd.DataFrame(
-        rows, columns=["where", "claim", "verdict", "evidence", "notebook"]
-    ), borrowed
+    columns = ["where", "claim", "verdict", "evidence", "notebook"]
+    return pd.DataFrame(rows, columns=columns), borrowed
