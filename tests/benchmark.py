@@ -43,23 +43,25 @@ def timed(work, repeats=5):
     return np.quantile(seconds, [0.5, 0, 1])
 
 
-def per_run(instance, policy):
-    """Seconds for a replication through `simulate`, with its share of set-up, after compiling."""
-    gp.simulate(gp.single_leg(100), gp.Grace(gp.DLP(), gp.Fairness(0.1, 0.1)), replications=1)
-    once = timed(lambda: gp.simulate(instance, policy, replications=1), 2)[1]
-    count = int(np.clip(0.3 / once, 1, 20))
-    return timed(lambda: gp.simulate(instance, policy, replications=count)) / count
+def per_run(instance, policies, rounds=7):
+    """For each policy, seconds per replication through `simulate`, with its share of set-up.
+
+    The policies take turns, so that a slow spell of the machine hits them all.
+    """
+
+    def seconds(policy, count):
+        return timed(lambda: gp.simulate(instance, policy, replications=count), 1)[0] / count
+
+    counts = [int(np.clip(0.2 / min(seconds(p, 1), seconds(p, 1)), 1, 20)) for p in policies]
+    samples = [list(map(seconds, policies, counts)) for _ in range(rounds)]
+    return np.quantile(samples, [0.5, 0, 1], axis=0).T
 
 
 def plain_loop(instance):
     """DLP as a researcher would first write it."""
     rng, chance = np.random.default_rng(0), gp.solve_dlp(instance).probability
-    remaining, demand, rewards, revenue = (
-        instance.capacity.copy(),
-        instance.demand,
-        instance.rewards,
-        0,
-    )
+    demand, rewards = instance.demand, instance.rewards
+    remaining, revenue = instance.capacity.copy(), 0
     for i in rng.choice(instance.n_types, instance.horizon, p=instance.rates):
         if np.all(demand[i] <= remaining) and rng.random() < chance[i]:
             remaining -= demand[i]
@@ -85,10 +87,9 @@ def policies():
         ("drawing arrivals", timed(lambda: list(Market(instance).chunks(keys_for(0, 0)))), np.nan),
     ]
     for name, (classical, fair) in families.items():
-        base = per_run(instance, classical)
+        base, *others = per_run(instance, [classical, fair, gp.Grace(classical, f)])
         rows.append((name, base, np.nan))
-        for label, policy in ((f"GP {name}", fair), (f"Grace({name})", gp.Grace(classical, f))):
-            seconds = per_run(instance, policy)
+        for label, seconds in zip((f"GP {name}", f"Grace({name})"), others, strict=True):
             rows.append((label, seconds, seconds[0] / base[0]))
     loop = rows[0][1][0]
     columns = ["what", "ms", "ms least", "ms most", "times the loop", "times classical"]
@@ -117,7 +118,7 @@ def growth():
     rows = []
     for name, instance in cases.items():
         both = gp.DLP(), gp.Grace(gp.DLP(), gp.Fairness(0.05, 1 / instance.horizon))
-        times = [1e3 * per_run(instance, policy)[0] for policy in both]
+        times = 1e3 * per_run(instance, both)[:, 0]
         rows.append((name, np.count_nonzero(instance.demand), *times))
     return pd.DataFrame(rows, columns=["instance", "non-zeros", "DLP ms", "Grace(DLP) ms"])
 
@@ -165,15 +166,15 @@ def latency():
 
 
 def cores():
-    cases = {k: market(4 * T) for k in range(16)}
+    cases = {k: market(4 * T) for k in range(32)}
     policy = {"Grace": gp.Grace(gp.DLP(), gp.Fairness(0.05, 1 / T))}
-    one, two = (
+    one, cold, warm = (
         timed(lambda n=n: gp.sweep(cases, policy, replications=50, n_jobs=n, progress=False), 1)[0]
-        for n in (1, 2)
+        for n in (1, 2, 2)
     )
     print(
-        f"A long sweep: {one:.1f} s on one core, {two:.1f} s on two with start-up: {one / two:.2f} "
-        "times"
+        f"A sweep of {one:.0f} s on one core runs {one / cold:.2f} times as fast on two, and "
+        f"{one / warm:.2f} times once the workers have started"
     )
 
 

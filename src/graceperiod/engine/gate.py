@@ -81,12 +81,13 @@ def _coast(
     start: int, first: Index, arrivals: Array, buys: Array, wanted: Array, out: Array,
 ) -> Index:  # fmt: skip
     """While stock is plentiful, repeat each type's last decision. Returns where one may change."""
+    gates, gains = is_open.view(np.uint8), wanted.view(np.uint8)  # sums of booleans would branch
     for k in range(np.uint64(first), np.uint64(len(arrivals))):
         out[k] = REJECTED
         if arrivals[k] >= 0:
             i = np.uint32(arrivals[k])
-            intent, accept = intents[i], is_open[i]
-            credit = intent.credit + wanted[k]
+            intent, accept = intents[i], gates[i]
+            credit = intent.credit + gains[k]
             if not intent.seen or (
                 _wants_open(intent, credit, accept, band) != accept
                 and coin(key, start + np.int64(k)) < beta
