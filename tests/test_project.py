@@ -1,5 +1,6 @@
 """The files that must stay in step with each other."""
 
+import base64
 import json
 import re
 import subprocess
@@ -69,8 +70,9 @@ def test_a_committed_notebook_is_executed_and_clean(path):
 
 def test_the_figures_are_the_ones_that_the_notebooks_draw():
     cells = (cell for path in NOTEBOOKS for cell in json.loads(path.read_bytes())["cells"])
-    drawn = {n for c in cells for n in re.findall(r'nb\.figure\(\s*"(\w+)"', "".join(c["source"]))}
-    assert drawn == {path.stem for path in ROOT.glob("figures/*.png")}
+    shown = (output.get("data", {}) for cell in cells for output in cell.get("outputs", []))
+    drawn = {base64.b64decode(data["image/png"]) for data in shown if "image/png" in data}
+    assert drawn == {path.read_bytes() for path in ROOT.glob("figures/*.png")}
 
 
 @pytest.mark.parametrize("path", PAGES + NOTEBOOKS, ids=lambda path: str(path.relative_to(ROOT)))
