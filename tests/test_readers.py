@@ -124,6 +124,11 @@ def test_an_order_in_a_spreadsheets_exponent_form(saved):
     assert read_log(path).accepted.tolist() == [False, True]
 
 
+def test_the_far_dates_that_databases_use_for_none(saved):
+    path = saved("date,type,decision\n9999-12-31,a,no\n2024-01-02,a,no\n0001-01-01,a,yes\n")
+    assert read_log(path).accepted.tolist() == [True, False, False]
+
+
 def test_columns_can_be_named(saved):
     path = saved("Kunde,Artikel,Menge,Preis\n1,a,2,3\n")
     with pytest.raises(gp.InputError, match="--column customer=NAME.*'Kunde'"):

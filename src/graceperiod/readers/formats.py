@@ -167,7 +167,7 @@ def _parquet_rows(data: bytes, path: StrPath) -> Rows:
         for batch in file.iter_batches():
             yield from enumerate(zip(*map(cells, batch.columns), strict=True), line)
             line += len(batch)
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"{path} is not a readable Parquet file: {error}") from None
 
 

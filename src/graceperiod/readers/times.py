@@ -13,7 +13,7 @@ from .values import numbers
 
 _NUMERIC_DATE = r"^(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?:[ ,T]+(.*))?$"
 _BLOCK = 500_000  # values parsed at a time, which bounds the memory that their pieces take
-_EPOCH = pd.Timestamp(0, tz="UTC")
+_EPOCH = pd.Timestamp(0, tz="UTC").as_unit("s")  # nanoseconds could not reach 0001-01-01
 
 
 def _seconds(texts: "pd.Series[str]") -> Array:

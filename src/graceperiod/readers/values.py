@@ -72,6 +72,7 @@ def numbers(table: Table, roles: Sequence[str], decimal: str | None = None) -> d
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be '.' or ',', not {decimal!r}")
     both = {role: np.array([_readings(v) for v in table.columns[role].values]) for role in roles}
+    both = {role: np.where(np.abs(r) < 1e18, r, np.nan) for role, r in both.items()}
     marks = {
         role: {m for k, m in enumerate(".,") if (np.isnan(r[:, 1 - k]) & ~np.isnan(r[:, k])).any()}
         for role, r in both.items()
@@ -90,6 +91,5 @@ def numbers(table: Table, roles: Sequence[str], decimal: str | None = None) -> d
                 "give --decimal . or --decimal ,"
             )
         first, second = (comma, point) if evidence == {","} else (point, comma)
-        values = np.where(np.isnan(first), second, first)
-        parsed[role] = np.where(np.abs(values) < 1e18, values, np.nan)[column.codes]
+        parsed[role] = np.where(np.isnan(first), second, first)[column.codes]
     return parsed

@@ -75,7 +75,8 @@ def prepare(
     market = result.market
     demand = (market.expected_arrivals() * market.purchase) @ market.demand
     note = f"Stock is assumed to be {capacity:.0%} of expected demand; --capacity sets it."
-    about = result.about | {"notes": [*result.about["notes"], note]}
+    others = [old for old in result.about["notes"] if not str(old).startswith("Stock")]
+    about = result.about | {"notes": [*others, note]}
     return Calibration(market.replace(capacity=capacity * demand), about)
 
 
