@@ -17,7 +17,7 @@ def synthetic_responses(
     """Answers as codes. The `planted` families have an effect, and every other null is true."""
     rng, book = np.random.default_rng(seed), read_codebook()
     on = {name: float(name in planted) for name in EFFECTS}
-    a = {name: rng.choice(list(question.labels), count) for name, question in book.items()}
+    a: dict[str, Array] = {name: rng.choice(list(q.labels), count) for name, q in book.items()}
     temper = rng.normal(size=count)  # makes one person's answers go together
 
     def lean(edge: float, options: int) -> Array:
