@@ -142,6 +142,13 @@ def test_a_type_is_never_closed_for_a_resource_that_it_does_not_use(seed, order)
         assert (runs.sales[:, -1] == (types == base.n_types).sum()).all()
 
 
+def test_stock_that_cannot_run_out_is_not_held_back():
+    leg = gp.single_leg(2000, 1)
+    policies = fair([2000] * 3, gp.Fairness(0.05, 0.001))
+    for name, runs in gp.compare(leg, policies, replications=3).items():
+        assert "OGD" in name or runs.regret.max() < 1e-6, name  # a learner may still refuse
+
+
 def test_as_printed_a_type_is_closed_for_such_a_resource():
     instance = gp.Instance([1, 1], np.eye(2), [50, 1e4], [0.5, 0.5], 2000)
     policy = gp.GPFCFS(gp.Fairness(0.5, 0.1), as_printed=True)

@@ -86,8 +86,7 @@ class Ledger:
         self.demand, self.beta, self.trust = instance.demand, fairness.beta, trust
         self.future, self.step, self.open = outlook(instance, trust), 0, set()
         self.stock = network(instance.demand, instance.capacity).capacity
-        if trust == "nothing":
-            self.stock[self.stock >= self.demand.max(axis=0) * instance.horizon] = np.inf
+        self.stock[self.stock >= self.demand.max(axis=0) * instance.horizon] = np.inf
         used = np.flatnonzero(self.demand.any(axis=0))
         self.budget = dict.fromkeys(used, fairness.delta / len(used))
         self.for_all = {j: self.quote(j, range(instance.n_types)) for j in used}

@@ -53,7 +53,7 @@ class Gated:
             raise InputError(f"trust must be 'nothing', 'horizon' or 'rates', not {trust!r}")
         if not all(0 <= part < np.inf for part in band):
             raise InputError(f"band must be a finite number of at least 0, not {min(band)!r}")
-        if trust == "nothing" and reserves is None and not live:
+        if reserves is None and not live:
             # Stock that would outlast the heaviest request in every period needs no guard.
             ample = net.capacity >= net.heaviest * instance.periods
             net = net._replace(capacity=np.where(ample, np.inf, net.capacity))

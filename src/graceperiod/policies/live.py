@@ -40,7 +40,8 @@ class Gate:
     """Takes an existing system's answers and returns fair ones. Safe to share between threads.
 
     It is `Grace`, with your system as the shadow: given the same seed, band and trust, it makes the
-    decisions of replication 0. Every acceptance takes its stock.
+    decisions of replication 0, except that it also guards stock that would outlast the horizon.
+    Every acceptance takes its stock.
 
     Args:
         instance: demand and starting stock. Each request counts as one period of the horizon.
