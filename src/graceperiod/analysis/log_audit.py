@@ -97,8 +97,7 @@ class LogAudit:
                 f"With a grace period: {self.with_grace['accepted']:,.0f} accepted, "
                 f"{self.with_grace['envious']:,.0f} envious.",
                 f"  (Means of {_REPLAYS} replays, 95% intervals. The log shows no stock, so none "
-                "is "
-                "held in reserve.)",
+                "is held in reserve.)",
                 *(f"Rows dropped, {reason}: {count:,}" for reason, count in self.dropped.items()),
                 *self.notes,
             ]

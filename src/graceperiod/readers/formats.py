@@ -89,6 +89,8 @@ def _code_page(data: bytes, path: StrPath) -> str:
 
 def encoding_of(data: bytes, path: StrPath, given: str | None, notes: list[str]) -> str:
     """The encoding that the file marks, or is `given`, or else fits. A guess is noted."""
+    if not data.strip():
+        raise InputError(f"{path} is empty")
     head = data[:4096]
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), given)
     if encoding is None and b"\0" in head:
@@ -176,8 +178,6 @@ def layouts(
 ) -> list[Layout]:
     """The ways in which the file might be read. Its content decides, not its name."""
     data = _unpacked(read_bytes(path), path)
-    if not data.strip():
-        raise InputError(f"{path} is empty")
     if data.startswith(b"PAR1"):
         return [Layout("parquet", "", partial(_parquet_rows, data, path))]
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

@@ -18,8 +18,6 @@ MOST_BYTES = 200_000_000
 
 def read_text(path: StrPath) -> str:
     data = read_bytes(path, MOST_BYTES)
-    if not data.strip():
-        raise InputError(f"{path} is empty")
     return data.decode(encoding_of(data, path, None, []))
 
 

@@ -13,6 +13,7 @@ from .table import Column, Table
 
 _MISSING = {"", "nan", "null", "n/a", "#n/a", "<na>", "nat", "-", "\\n"}
 _FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
+_TO_ASCII = _FULL_WIDTH | str.maketrans("−–", "--")
 _UNIT = r"(?:[A-Za-z]{3}|[A-Z]{0,2}¤|kr\.?|zł|Kč|Ft|Fr\.?)?"
 _AMOUNT = re.compile(rf"([-+]?){_UNIT}([-+]?)([\d.,]*\d[.,]?)([eE][-+]?\d+)?{_UNIT}(-?)")
 _FORMS = {
@@ -48,7 +49,7 @@ def _readings(cell: Any) -> tuple[float, float]:
             return float(cell), float(cell)
         except (TypeError, ValueError):
             return np.nan, np.nan
-    bare = re.sub(r"""[\s'’"=]""", "", re.sub("[−–]", "-", cell).translate(_FULL_WIDTH))
+    bare = re.sub(r"""[\s'’"=]""", "", cell.translate(_TO_ASCII))
     bare = "".join("¤" if unicodedata.category(c) == "Sc" else c for c in bare)
     match = _AMOUNT.fullmatch(re.sub(r"^(¤?)\((.*)\)$", r"-\1\2", bare))
     if not match:

@@ -75,9 +75,7 @@ def prepare(
     market = result.market
     demand = (market.expected_arrivals() * market.purchase) @ market.demand
     note = f"Stock is assumed to be {capacity:.0%} of expected demand; --capacity sets it."
-    others = [old for old in result.about["notes"] if not str(old).startswith("Stock")]
-    about = result.about | {"notes": [*others, note]}
-    return Calibration(market.replace(capacity=capacity * demand), about)
+    return Calibration(market.replace(capacity=capacity * demand), result.about | {"stock": [note]})
 
 
 def study(
@@ -98,8 +96,9 @@ def study(
         raise InputError(f"--out {out} would overwrite {path}; choose another folder")
     calibration = prepare(path, **options)
     out.mkdir(parents=True, exist_ok=True)
-    print(calibration.market, *calibration.about["notes"], sep="\n")
-    for rule, count in calibration.about.get("counts", {}).items():
+    about = calibration.about
+    print(calibration.market, *about["notes"], *about.get("stock", []), sep="\n")
+    for rule, count in about.get("counts", {}).items():
         if count:
             print(f"{count:>12,}  {rule}")
 

@@ -20,6 +20,7 @@ class Calibration:
     Attributes:
         market: one period per line kept, with just the stock that those lines took.
         about: the cleaning counts, a description of each type and group, notes and provenance.
+            Its `stock` holds the notes on how the capacities were set, if they were.
     """
 
     market: Instance

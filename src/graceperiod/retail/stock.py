@@ -1,6 +1,5 @@
 """Real capacities for a calibration, from a list of products and their stock."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +48,5 @@ def with_stock(
         f"Stock is given for {len(set(product[listed])):,} of {len(known):,} products; any other "
         f"has its expected sales. {(~listed).sum():,} stock rows name no product sold."
     )
-    about = calibration.about | {"notes": [*calibration.about["notes"], note]}
-    return replace(
-        calibration, market=market.replace(capacity=np.bincount(group, stock)), about=about
-    )
+    about = calibration.about | {"stock": [note]}
+    return Calibration(market.replace(capacity=np.bincount(group, stock)), about)
