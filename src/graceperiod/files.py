@@ -20,10 +20,10 @@ def shipped(name: str) -> Path:
     return inside if inside.exists() else PACKAGE.parents[1] / name
 
 
-def source_digest(folder: Path = PACKAGE) -> str:
-    """A short digest that changes whenever a Python file under `folder` does."""
-    sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
-    return hashlib.sha256(sources).hexdigest()[:16]
+def source_digest(*folders: str) -> str:
+    """A short digest that changes whenever a Python file does: in these folders, or in any."""
+    paths = (path for name in folders or [""] for path in sorted((PACKAGE / name).rglob("*.py")))
+    return hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()[:16]
 
 
 def read_bytes(path: StrPath, most: int = MOST_BYTES) -> bytes:

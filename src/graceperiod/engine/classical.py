@@ -43,10 +43,10 @@ def accept_by_chance(
 @kernel
 def accept_by_gradient(
     net: Network, remaining: Array, rewards: Array, steps: Array, prices: Array, updated: Array,
-    horizon: int, printed: bool, start: int, arrivals: Array, buys: Array, out: Array,
+    horizon: int, start: int, arrivals: Array, buys: Array, out: Array,
 ) -> None:  # fmt: skip
     """Algorithm 9. A price's steady fall since period `updated[j]` is applied when it is read."""
-    pace = remaining if printed else net.capacity
+    pace = net.capacity
     per_period = steps / horizon
     for k in range(len(arrivals)):
         i, period = arrivals[k], start + k

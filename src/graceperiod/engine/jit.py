@@ -14,7 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # numba's cache misses edits to a callee in another file, so the folder is named after all of
 # them. It lies outside the package, which may be read-only.
 _CACHE = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("graceperiod"))
-_CACHE /= source_digest(Path(__file__).parent)
+_CACHE /= source_digest("engine", "paper")
 
 
 def _compile(function: Function, inline: str) -> Function:

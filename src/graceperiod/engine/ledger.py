@@ -6,7 +6,7 @@ reserve nothing can be forced and nothing is paid. A sale that would break the c
 an alarm: the price is paid, and every user tries to close until a new certificate holds.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ ACCOUNT = np.dtype(
         ("ceiling_price", "f8"),
         ("quote", "f8"),  # the latest reserve worked out for the open users, kept to save time
         ("quote_price", "f8"),
-        ("quoted_at", "i8"),  # its `stamp`
+        ("quoted_at", "i8"),  # its `_stamp`
         ("changes", "i8"),  # of the budget or of the open users, either of which outdates a quote
     ]
 )
@@ -86,7 +86,7 @@ def _quote(guard: Guard, step: int, is_open: Array, j: Index, budget: float) -> 
 
 
 @inlined
-def stamp(accounts: Array, j: Index, step: int) -> int:
+def _stamp(accounts: Array, j: Index, step: int) -> int:
     """A number that stays the same for as long as quotes for resource j do."""
     return step + accounts[j].changes
 
@@ -97,7 +97,7 @@ def _head_start(net: Network, link: Index, span: float) -> float:
 
 
 @inlined
-def is_calm(net: Network, remaining: Array, accounts: Array, i: Index, span: float) -> bool:
+def _is_calm(net: Network, remaining: Array, accounts: Array, i: Index, span: float) -> bool:
     """Whether the certificates as they stand let open type i carry on."""
     calm = True
     for link in range(net.first[i], net.first[i + 1]):
@@ -109,7 +109,7 @@ def is_calm(net: Network, remaining: Array, accounts: Array, i: Index, span: flo
 
 
 @kernel
-def review(
+def _review(
     net: Network,
     guard: Guard,
     remaining: Array,
@@ -127,9 +127,9 @@ def review(
         margin = 0.0 if plenty else _head_start(net, link, guard.span[step, i])
         if left - margin >= account.reserve:
             continue
-        if account.quoted_at != stamp(accounts, j, step):
+        if account.quoted_at != _stamp(accounts, j, step):
             account.quote, account.quote_price = _quote(guard, step, is_open, j, account.budget)
-            account.quoted_at = stamp(accounts, j, step)
+            account.quoted_at = _stamp(accounts, j, step)
         alarm = account.reserve == np.inf
         if left - (margin if alarm else 0.0) >= account.quote:
             account.reserve, account.price = account.quote, account.quote_price
@@ -143,7 +143,7 @@ def review(
 
 
 @kernel
-def admit(
+def _admit(
     net: Network, guard: Guard, remaining: Array, accounts: Array, is_open: Array, step: int,
     i: Index, newcomer: bool, suspect: Index,
 ) -> Index:  # fmt: skip
@@ -175,6 +175,31 @@ def admit(
         account = accounts[net.resource[link]]
         account.reserve, account.price = offers[link - first, 0], offers[link - first, 1]
     return -1
+
+
+@inlined
+def may_stay_open(
+    net: Network, guard: Guard, remaining: Array, accounts: Array, is_open: Array, step: int,
+    i: Index, intent: Any,
+) -> bool:  # fmt: skip
+    """Rules 1 and 2, for a customer of an open type."""
+    intent.blocker = -1
+    if not _is_calm(net, remaining, accounts, i, guard.span[step, i]):
+        intent.blocker = _review(net, guard, remaining, accounts, is_open, step, np.int64(i))
+    return intent.blocker < 0
+
+
+@inlined
+def may_open(
+    net: Network, guard: Guard, remaining: Array, accounts: Array, is_open: Array, step: int,
+    i: Index, intent: Any,
+) -> bool:  # fmt: skip
+    """Rule 3, for a customer of a closed or new type. A refusal stands until its quote expires."""
+    j = intent.blocker
+    if j < 0 or intent.denied_at != _stamp(accounts, j, step):
+        j = _admit(net, guard, remaining, accounts, is_open, step, np.int64(i), not intent.seen, j)
+        intent.blocker, intent.denied_at = j, -1 if j < 0 else _stamp(accounts, j, step)
+    return j < 0
 
 
 @inlined

@@ -17,14 +17,12 @@ class Network(NamedTuple):
     first: Array
     resource: Array
     amount: Array
-    checked: Array
-    """Whether the link can block a sale. False only in the printed nesting rule."""
     heaviest: Array
     lightest: Array
     capacity: Array
 
 
-def network(demand: Array, capacity: Array, checked: Array | None = None) -> Network:
+def network(demand: Array, capacity: Array) -> Network:
     users, used = np.nonzero(demand)
     lightest = np.where(demand > 0, demand, np.inf).min(axis=0)
     # Without this slack, ten sales of 0.1 might not fit into a stock of 1.
@@ -33,7 +31,6 @@ def network(demand: Array, capacity: Array, checked: Array | None = None) -> Net
         np.searchsorted(users, np.arange(len(demand) + 1)).astype(np.uint64),
         used.astype(np.uint64),
         demand[users, used],
-        np.ones(len(users), dtype=bool) if checked is None else checked[users, used],
         demand.max(axis=0),
         np.where(np.isfinite(lightest), lightest, 0.0),
         capacity + slack,
@@ -44,7 +41,7 @@ def network(demand: Array, capacity: Array, checked: Array | None = None) -> Net
 def fits(net: Network, remaining: Array, i: Index) -> bool:
     enough = True
     for link in range(net.first[i], net.first[i + 1]):
-        enough &= (remaining[net.resource[link]] >= net.amount[link]) | (not net.checked[link])
+        enough &= remaining[net.resource[link]] >= net.amount[link]
     return enough
 
 

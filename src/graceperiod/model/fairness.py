@@ -84,3 +84,9 @@ class Fairness:
     def gamma(self) -> float:
         """The number of customers that a grace period outlasts with chance δ (γ)."""
         return math.log(self.delta) / math.log1p(-self.beta)
+
+
+def checked(fairness: object) -> Fairness:
+    if not isinstance(fairness, Fairness):
+        raise InputError(f"fairness must be Fairness(alpha, delta), not {fairness!r}")
+    return fairness

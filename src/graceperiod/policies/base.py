@@ -44,6 +44,11 @@ class Policy(ABC):
     assumes: ClassVar[Trust] = "nothing"
     """What the policy takes for granted about future arrivals. Its guard may do the same."""
 
+    @property
+    def chunked(self) -> bool:
+        """Whether a run can be given its customers a part at a time."""
+        return True
+
     def _network(self, instance: Instance) -> Network:
         return network(instance.demand, instance.capacity)
 
@@ -123,8 +128,11 @@ PolicyLike = Policy | Callable[[Request], bool]
 
 
 def as_policy(policy: PolicyLike) -> Policy:
+    """What to run: the policy itself, the paper's algorithm for it, or a function as a `Rule`."""
     if isinstance(policy, Policy):
-        return policy
+        from ..paper.printed import Printed
+
+        return Printed(policy) if getattr(policy, "as_printed", False) else policy
     if isinstance(policy, type):
         raise InputError(f"pass a policy object, such as {policy.__name__}(), not the class")
     if not callable(policy):

@@ -1,19 +1,20 @@
 """The classical policies of section 2, none of which is fair.
 
-With `as_printed=True`, selling stops for good at the first request that does not fit, as in
-Algorithms 6, 8 and 9. By default the requests that still fit are served.
+Requests that fit are always served. `as_printed=True` runs the paper's pseudocode instead, from
+`paper/`, in which selling stops for good at the first request that does not fit.
 """
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Literal
 
 import numpy as np
 
 from ..engine.classical import accept_by_basis, accept_by_chance, accept_by_gradient
 from ..engine.coins import Keys
-from ..engine.stock import NO_STOCK, Network
+from ..engine.stock import Network
 from ..errors import InputError
 from ..model.instance import Array, Instance
 from ..model.lp import Plan, Solver
@@ -21,23 +22,6 @@ from .base import Chunk, Policy, Run, Starter, replanning
 from .schedules import Schedule, evenly, solve_periods
 
 Ties = Literal["accept", "reject"] | None
-
-
-def halting(run: Run) -> Run:
-    """`run`, with everyone from the first request that does not fit onward turned away."""
-    halted = False
-
-    def until_short(chunk: Chunk) -> None:
-        nonlocal halted
-        if halted:
-            chunk.out[:] = NO_STOCK
-            return
-        run(chunk)
-        short = np.flatnonzero(chunk.out == NO_STOCK)
-        if halted := len(short) > 0:
-            chunk.out[short[0] :] = NO_STOCK
-
-    return until_short
 
 
 def by_chance(net: Network, remaining: Array, chance: Array, keys: Keys) -> Run:
@@ -62,22 +46,27 @@ class Planner:
         return self._solver.solve(remaining, self._customers(period))
 
 
-def clears_bid_price(instance: Instance, plan: Plan, ties: Ties, printed: bool) -> Array:
-    """Which types pay more than the bid prices of what they take."""
+def bid_price(instance: Instance, plan: Plan, ties: Ties) -> Array:
+    """What each type's reward must exceed. A tie becomes a price just below it, or equal to it."""
     if ties not in ("accept", "reject", None):
         raise InputError(f"ties must be 'accept' or 'reject', not {ties!r}")
-    strict = ties == "reject" or (ties is None and printed)
-    cost = instance.demand @ plan.bid_prices
-    tied = np.abs(instance.rewards - cost) <= 1e-7 * instance.rewards
-    return np.where(tied, not strict, instance.rewards > cost)
+    price, rewards = instance.demand @ plan.bid_prices, instance.rewards
+    tied = np.abs(rewards - price) <= 1e-7 * rewards
+    return np.where(tied, rewards if ties == "reject" else np.nextafter(rewards, -1), price)
+
+
+def ogd_steps(instance: Instance, step: float, horizon: int) -> Array:
+    """How far each resource's price moves per unit of excess use. See `BidPriceOGD`."""
+    if not isinstance(step, Real) or not 0 < step < math.inf:
+        raise InputError(f"step must be a positive number, not {step!r}")
+    users = np.count_nonzero(instance.demand, axis=0)
+    squares = np.where(users > 0, (instance.demand**2).sum(axis=0), 1) / np.maximum(users, 1)
+    return step * instance.rewards.mean() / (squares * math.sqrt(horizon))
 
 
 @dataclass(frozen=True)
 class _Classical(Policy):
     as_printed: bool = field(default=False, kw_only=True)
-
-    def _finished(self, run: Run) -> Run:
-        return halting(run) if self.as_printed else run
 
     def _planned(
         self,
@@ -93,8 +82,7 @@ class _Classical(Policy):
             def replan(period: int, _: int) -> None:
                 chance[:] = chances(planner(period, remaining))
 
-            run = by_chance(net, remaining, chance, keys)
-            return self._finished(replanning(periods, replan, run))
+            return replanning(periods, replan, by_chance(net, remaining, chance, keys))
 
         return start
 
@@ -105,7 +93,7 @@ class FCFS(_Classical):
 
     def _prepare(self, instance: Instance) -> Starter:
         net, always = self._network(instance), np.ones(instance.n_types)
-        return lambda keys: self._finished(by_chance(net, net.capacity.copy(), always, keys))
+        return lambda keys: by_chance(net, net.capacity.copy(), always, keys)
 
 
 @dataclass(frozen=True)
@@ -151,7 +139,7 @@ class BidPrice(_Classical):
         return self._planned(
             instance,
             evenly(self.solves, instance.periods),
-            lambda plan: clears_bid_price(instance, plan, self.ties, self.as_printed),
+            lambda plan: instance.rewards > bid_price(instance, plan, self.ties),
         )
 
 
@@ -168,19 +156,13 @@ class BidPriceOGD(_Classical):
     assumes = "horizon"
 
     def _prepare(self, instance: Instance) -> Starter:
-        if not 0 < self.step < math.inf:
-            raise InputError(f"step must be a positive number, not {self.step!r}")
         net, horizon, rewards = self._network(instance), instance.periods, instance.rewards.copy()
-        users = np.count_nonzero(instance.demand, axis=0)
-        squares = np.where(users > 0, (instance.demand**2).sum(axis=0), 1) / np.maximum(users, 1)
-        steps = self.step * rewards.mean() / (squares * math.sqrt(horizon))
+        steps = ogd_steps(instance, self.step, horizon)
 
         def start(keys: Keys) -> Run:
             remaining, prices = net.capacity.copy(), np.zeros(len(steps))
             fixed = (net, remaining, rewards, steps, prices, np.zeros(len(steps), dtype=np.int64))
-            return self._finished(
-                lambda chunk: accept_by_gradient(*fixed, horizon, bool(self.as_printed), *chunk)
-            )
+            return lambda chunk: accept_by_gradient(*fixed, horizon, *chunk)
 
         return start
 

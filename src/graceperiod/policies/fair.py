@@ -1,7 +1,7 @@
 """Fair policies whose intent is "open" or "closed" outright, and `Grace`, which follows any policy.
 
-With `as_printed=True`, a policy uses Definition 4's β and Theorem 1's reserve ā·n·γ in place of
-the tight β and the ledger.
+`as_printed=True` runs the paper's version instead, from `paper/`, with Definition 4's β and
+Theorem 1's reserve ā·n·γ in place of the tight β and the ledger.
 """
 
 from dataclasses import dataclass, field
@@ -13,32 +13,20 @@ from ..engine.stock import ACCEPTED, Network
 from ..model.fairness import Fairness
 from ..model.instance import Instance
 from .base import Chunk, Policy, PolicyLike, Run, Starter, Trust, as_policy, replanning
-from .classical import Planner, Ties, clears_bid_price
-from .gated import Gated, in_force, printed_reserve
+from .classical import Planner, Ties, bid_price
+from .gated import Gated
 from .limits import Limits, limited_network
 from .schedules import evenly
 
 BAND = 0.3
 
 
-def _gated(
-    policy: "GPFCFS | GPBookingLimits | GPBidPrice", instance: Instance, margins: float = 0
-) -> Gated:
-    """The gate of `policy`. As printed, each limit has a reserve of `margins`·γ customers."""
-    net, fairness = policy._network(instance), in_force(policy.fairness, policy.as_printed)
-    reserves = np.full(len(net.capacity), margins * fairness.gamma)
-    reserves[: instance.n_resources] = printed_reserve(instance, fairness)
-    trust = policy.assumes if isinstance(policy, GPBidPrice) else policy.trust
-    return Gated(instance, net, fairness, trust, reserves=reserves if policy.as_printed else None)
-
-
-def _always_open(gated: Gated, types: int) -> Starter:
-    everyone = np.ones(types)
+def _always_open(policy: "GPFCFS | GPBookingLimits", instance: Instance) -> Starter:
+    gated = Gated(instance, policy._network(instance), policy.fairness, policy.trust)
 
     def start(keys: Keys) -> Run:
         state = gated.fresh()
-        gated.steer(state, everyone)
-        gated.begin_open(state, everyone)
+        gated.steer(state, np.ones(instance.n_types))
         return lambda chunk: gated.decide(state, keys.gate, chunk)
 
     return start
@@ -58,7 +46,7 @@ class GPFCFS(Policy):
     as_printed: bool = field(default=False, kw_only=True)
 
     def _prepare(self, instance: Instance) -> Starter:
-        return _always_open(_gated(self, instance), instance.n_types)
+        return _always_open(self, instance)
 
 
 @dataclass(frozen=True)
@@ -71,11 +59,10 @@ class GPBookingLimits(Policy):
     as_printed: bool = field(default=False, kw_only=True)
 
     def _network(self, instance: Instance) -> Network:
-        return limited_network(instance, self.limits, isinstance(self, GPNesting), self.as_printed)
+        return limited_network(instance, self.limits, isinstance(self, GPNesting))
 
     def _prepare(self, instance: Instance) -> Starter:
-        margins = instance.n_types if isinstance(self, GPNesting) else 1
-        return _always_open(_gated(self, instance, margins), instance.n_types)
+        return _always_open(self, instance)
 
 
 @dataclass(frozen=True)
@@ -94,18 +81,15 @@ class GPBidPrice(Policy):
     assumes = "rates"
 
     def _prepare(self, instance: Instance) -> Starter:
-        gated, planner = _gated(self, instance), Planner(instance)
-        periods = evenly(self.solves, instance.periods)
+        gated = Gated(instance, self._network(instance), self.fairness, self.assumes)
+        planner, periods = Planner(instance), evenly(self.solves, instance.periods)
 
         def start(keys: Keys) -> Run:
             state = gated.fresh()
 
             def replan(period: int, _: int) -> None:
                 plan = planner(period, state.remaining)
-                worthwhile = clears_bid_price(instance, plan, self.ties, self.as_printed)
-                gated.steer(state, worthwhile)
-                if period == 0:
-                    gated.begin_open(state, worthwhile)
+                gated.steer(state, instance.rewards > bid_price(instance, plan, self.ties))
 
             return replanning(periods, replan, lambda chunk: gated.decide(state, keys.gate, chunk))
 
@@ -130,13 +114,14 @@ class Grace(Policy):
     band: float = field(default=BAND, kw_only=True)
     trust: Trust | None = field(default=None, kw_only=True)
 
+    @property
+    def chunked(self) -> bool:
+        return as_policy(self.policy).chunked
+
     def _prepare(self, instance: Instance) -> Starter:
-        policy, fairness = as_policy(self.policy), in_force(self.fairness, printed=False)
-        trust = self.trust or policy.assumes
-        net = policy._network(instance)
-        if not net.checked.all():  # printed nests do not bind every member, so only stock binds us
-            net = self._network(instance)
-        gated = Gated(instance, net, fairness, trust, band=(0, self.band))
+        policy = as_policy(self.policy)
+        net, trust = policy._network(instance), self.trust or policy.assumes
+        gated = Gated(instance, net, self.fairness, trust, band=(0, self.band))
         start_shadow = policy._prepare(instance)
 
         def start(keys: Keys) -> Run:

@@ -1,14 +1,12 @@
 """A gate with its guard, ready to run. Every fair policy is this plus an intent."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..engine import gate, ledger
 from ..engine.reserve import outlook
 from ..engine.stock import Network
 from ..errors import InputError
-from ..model.fairness import Fairness
+from ..model.fairness import Fairness, checked
 from ..model.instance import Array, Instance
 from .base import Chunk, Trust
 
@@ -16,24 +14,11 @@ _NEVER = np.zeros(0, dtype=np.int64)
 _NO_QUOTAS = np.zeros((0, 0))
 
 
-def in_force(fairness: Fairness, printed: bool) -> Fairness:
-    """`fairness`, with the printed β for a printed policy unless it asks for another."""
-    if not isinstance(fairness, Fairness):
-        raise InputError(f"fairness must be Fairness(alpha, delta), not {fairness!r}")
-    return replace(fairness, rule="printed") if printed and fairness.rule is None else fairness
-
-
-def printed_reserve(instance: Instance, fairness: Fairness) -> float:
-    """Theorem 1's reserve, ā·n·γ."""
-    return float(instance.demand.max() * instance.n_types * fairness.gamma)
-
-
 class Gated:
     """The parts of a fair policy that all its replications share.
 
     Args:
         band: hysteresis in customers: `band[0] + band[1]·√(periods left)`.
-        reserves: fixed reserves per column, which replace the ledger with the printed guard.
         live: requests may go on past the horizon.
     """
 
@@ -45,15 +30,14 @@ class Gated:
         trust: Trust,
         *,
         band: tuple[float, float] = (0, 0),
-        reserves: Array | None = None,
-        accumulate: bool = True,
         live: bool = False,
     ) -> None:
         if trust not in ("nothing", "horizon", "rates"):
             raise InputError(f"trust must be 'nothing', 'horizon' or 'rates', not {trust!r}")
         if not all(0 <= part < np.inf for part in band):
             raise InputError(f"band must be a finite number of at least 0, not {min(band)!r}")
-        if reserves is None and not live:
+        fairness = checked(fairness)
+        if not live:
             # Stock that would outlast the heaviest request in every period needs no guard.
             ample = net.capacity >= net.heaviest * instance.periods
             net = net._replace(capacity=np.where(ample, np.inf, net.capacity))
@@ -62,12 +46,9 @@ class Gated:
         beta, buying = fairness.beta, 1.0 if live else max(instance.purchase.max(), 1e-6)
         guard = ledger.guard_for(net, future, beta / (beta + buying * (1 - beta)))
         bands = band[0] + band[1] * np.sqrt((instance.horizon or 1) - 1 - future.knots[:-1])
-        printed = reserves is not None
-        self.setup = gate.Setup(
-            net, guard, beta, bands, printed, instance.n_resources, bool(accumulate)
-        )
+        self.setup = gate.Setup(net, guard, beta, bands)
         accounts = ledger.open_accounts(net, guard, fairness.delta)
-        floor = ledger.quiet_floor(net, guard, accounts) if reserves is None else reserves
+        floor = ledger.quiet_floor(net, guard, accounts)
         intents = np.zeros(instance.n_types, gate.INTENT)
         intents["blocker"] = intents["denied_at"] = -1
         is_open = np.zeros(instance.n_types, dtype=bool)
@@ -79,11 +60,6 @@ class Gated:
     def steer(self, state: gate.State, share: Array) -> None:
         """Hold types with a `share` of 1 open and those with 0 closed; credit steers the rest."""
         state.intents["bias"] = np.where(share >= 1, -np.inf, np.where(share <= 0, np.inf, 0))
-
-    def begin_open(self, state: gate.State, types: Array) -> None:
-        """The pseudocode has no rule for a first customer, so as printed `types` start open."""
-        if self.setup.printed:
-            state.is_open[:], state.intents["seen"] = types, True
 
     def decide(
         self,

@@ -64,8 +64,8 @@ def _nested_limits(instance: Instance, method: str, order: Array) -> Array:
     return np.maximum(seats - np.append(0, protected), 0)
 
 
-def limited_network(instance: Instance, limits: Limits, nested: bool, printed: bool) -> Network:
-    """The instance's resources, then one column per limit, counted in customers."""
+def bounds_and_members(instance: Instance, limits: Limits, nested: bool) -> tuple[Array, Array]:
+    """Each type's limit, and a matrix whose row i marks the types that count against limit i."""
     types, order = instance.n_types, np.argsort(-instance.rewards, kind="stable")
     rank = np.argsort(order)
     if not isinstance(limits, str):
@@ -75,11 +75,13 @@ def limited_network(instance: Instance, limits: Limits, nested: bool, printed: b
     else:
         joint = _nested_limits(instance, limits, order).round()
         bounds = (joint if nested else joint - np.append(joint[1:], 0))[rank]
-    own = np.eye(types, dtype=bool)
-    counted = rank[:, None] >= rank[None, :] if nested else own
-    checked = np.hstack([instance.demand > 0, own if printed else counted])
-    demand = np.hstack([instance.demand, counted])
-    return network(demand, np.append(instance.capacity, bounds), checked)
+    return bounds.copy(), rank[:, None] <= rank if nested else np.eye(types, dtype=bool)
+
+
+def limited_network(instance: Instance, limits: Limits, nested: bool) -> Network:
+    """The instance's resources, then one column per limit, counted in customers."""
+    bounds, members = bounds_and_members(instance, limits, nested)
+    return network(np.hstack([instance.demand, members.T]), np.append(instance.capacity, bounds))
 
 
 @dataclass(frozen=True)
@@ -88,14 +90,14 @@ class BookingLimits(Policy):
 
     Args:
         limits: one number per type, or "dlp", "emsr-b" or "ball-queyranne" to compute them.
-        as_printed: changes nothing here; the printed algorithm is ours.
+        as_printed: run the paper's own loop, which decides the same.
     """
 
     limits: Limits
     as_printed: bool = field(default=False, kw_only=True)
 
     def _network(self, instance: Instance) -> Network:
-        return limited_network(instance, self.limits, isinstance(self, Nesting), self.as_printed)
+        return limited_network(instance, self.limits, isinstance(self, Nesting))
 
     def _prepare(self, instance: Instance) -> Starter:
         net, always = self._network(instance), np.ones(instance.n_types)

@@ -13,11 +13,11 @@ from ..engine.stock import ACCEPTED, NO_STOCK, network
 from ..errors import InputError, whole_number
 from ..files import StrPath, check_format, parse_json, read_bytes, write_atomically
 from ..model.document import from_document, to_document
-from ..model.fairness import Fairness
+from ..model.fairness import Fairness, checked
 from ..model.instance import Array, Instance
 from .base import Chunk, Trust
 from .fair import BAND
-from .gated import Gated, in_force
+from .gated import Gated
 
 _FORMAT, _VERSION = "graceperiod-gate", 1
 _INTENT_FIELDS = ("credit", "blocker", "seen")
@@ -60,7 +60,7 @@ class Gate:
         band: float = BAND,
         trust: Trust = "nothing",
     ) -> None:
-        self.instance, fairness = instance, in_force(fairness, printed=False)
+        self.instance, fairness = instance, checked(fairness)
         seed = secrets.randbits(52) if seed is None else whole_number("seed", seed, 0)
         net = network(instance.demand, instance.capacity)
         self._gated = Gated(instance, net, fairness, trust, band=(0, band), live=True)

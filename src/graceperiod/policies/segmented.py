@@ -1,23 +1,23 @@
 """Fair policies that meet a quota in each segment of time: Algorithms 1 to 3.
 
-By default a type's shortfall accumulates until it is made up, a type that the plan accepts in
-full never closes by choice, and the ledger guards the stock. With `as_printed=True` only the last
-segment's rejections carry over, each segment closes ā·n·γ customers before its quota, and β and
-the reserve are the printed ones.
+A type's shortfall accumulates until it is made up, a type that the plan accepts in full never
+closes by choice, and the ledger guards the stock. `as_printed` runs the paper's version instead,
+from `paper/`: True for its pseudocode, and "section 5" or "section 7" for the prose there.
 """
 
 import math
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from ..engine.coins import Keys
 from ..engine.stock import ACCEPTED, REJECTED
-from ..model.fairness import Fairness
+from ..model.fairness import Fairness, checked
 from ..model.instance import Array, Instance
 from .base import Chunk, Policy, Run, Starter, replanning
 from .classical import BidPriceOGD, Planner
-from .gated import Gated, in_force, printed_reserve
+from .gated import Gated
 from .schedules import Schedule, solve_periods, thinned
 
 _HYSTERESIS = 0.5  # mean grace periods of credit, either side of 0, before a gate wants to flip
@@ -26,28 +26,24 @@ _HYSTERESIS = 0.5  # mean grace periods of credit, either side of 0, before a ga
 class _Segments:
     """One run's gate, fed with quotas y ~ Bin(arrivals expected in the segment, share)."""
 
-    def __init__(self, gated: Gated, keys: Keys, length: int, margin: float) -> None:
-        self.gated, self.state, self.key = gated, gated.fresh(), keys.gate
-        self.length, self.margin = length, margin
+    def __init__(self, gated: Gated, keys: Keys, length: int) -> None:
+        self.gated, self.state, self.key, self.length = gated, gated.fresh(), keys.gate, length
         # Two streams, so that no draw depends on how many segments a chunk holds.
         self.rounding, self.rng = np.random.default_rng(keys.policy).spawn(2)
         self.share = np.zeros(len(self.state.intents))
 
     def owed(self) -> Array:
         """Acceptances still due to the types that quotas steer."""
-        steered = (self.state.intents["bias"] == 0) & self.gated.setup.accumulate
-        return np.where(steered, self.state.intents["credit"], 0)
+        return np.where(self.state.intents["bias"] == 0, self.state.intents["credit"], 0)
 
     def follow(self, market: Instance, share: Array, start: int, stop: int) -> None:
         """From `start` to `stop`, aim to accept `share` of the arrivals that `market` predicts."""
         self.market, self.share, self.origin, self.stop = market, share, start, stop
         self.state.intents["credit"] = self.owed()
-        if self.gated.setup.accumulate:
-            self.gated.steer(self.state, share)
-        else:
-            self.state.intents["bias"] = self.margin if self.gated.setup.printed else 0
+        self.gated.steer(self.state, share)
 
-    def __call__(self, chunk: Chunk) -> None:
+    def _quotas(self, chunk: Chunk) -> tuple[Array, Array]:
+        """The periods of `chunk` in which a segment begins, and a row of quotas for each."""
         due = np.arange(
             chunk.start + (self.origin - chunk.start) % self.length, chunk.stop, self.length
         )
@@ -55,41 +51,57 @@ class _Segments:
         quotas, partial = expected * self.share, (self.share > 0) & (self.share < 1)
         trials = expected[:, partial] + self.rounding.random((len(due), partial.sum()))
         quotas[:, partial] = self.rng.binomial(trials.astype(np.int64), self.share[partial])
-        self.gated.decide(self.state, self.key, chunk, quotas=(due, quotas))
+        return due, quotas
+
+    def __call__(self, chunk: Chunk) -> None:
+        self.gated.decide(self.state, self.key, chunk, quotas=self._quotas(chunk))
+
+
+class _Forgetful(_Segments):
+    """Wants the first y customers of a segment, and carries only those of them whom it rejected."""
+
+    def __init__(self, gated: Gated, keys: Keys, length: int) -> None:
+        super().__init__(gated, keys, length)
+        self.left, self.missed = np.zeros((2, len(self.share)))
+
+    def __call__(self, chunk: Chunk) -> None:
+        granted = dict(zip(*self._quotas(chunk), strict=True))
+        while len(chunk.arrivals):
+            if chunk.start in granted:
+                self.left, self.missed = self.missed + granted[chunk.start], 0 * self.missed
+            part = chunk.arrivals[: self.length - chunk.start % self.length]
+            wanted = self.left > 0
+            for i in np.flatnonzero(wanted):  # cut where the first of the quotas is used up
+                beyond = np.flatnonzero(part == i)[math.ceil(self.left[i]) - 1 :]
+                part = part[: beyond[0] + 1] if len(beyond) else part
+            done = chunk.between(chunk.start, chunk.start + len(part))
+            self.gated.steer(self.state, wanted)
+            self.gated.decide(self.state, self.key, done)
+            refused = part[(part >= 0) & (done.out != ACCEPTED)]
+            self.missed += wanted * np.bincount(refused, minlength=len(wanted))
+            self.left -= np.bincount(part[part >= 0], minlength=len(wanted))
+            chunk = chunk.between(done.stop, chunk.stop)
 
 
 @dataclass(frozen=True)
 class _Segmented(Policy):
     fairness: Fairness
-    as_printed: bool = field(default=False, kw_only=True)
+    as_printed: bool | Literal["section 5", "section 7"] = field(default=False, kw_only=True)
 
-    def _parts(
-        self, instance: Instance, power: float, accumulate: bool = True
-    ) -> tuple[Gated, int, float]:
-        """The gate, the segment length max(T^power, 2γ), and the printed margin."""
-        fairness = in_force(self.fairness, self.as_printed)
-        margin, accumulate = printed_reserve(instance, fairness), accumulate and not self.as_printed
-        gated = Gated(
-            instance,
-            self._network(instance),
-            fairness,
-            self.assumes,
-            band=(_HYSTERESIS / fairness.beta if accumulate else 0, 0),
-            reserves=np.full(instance.n_resources, margin) if self.as_printed else None,
-            accumulate=accumulate,
-        )
-        return gated, math.ceil(max(instance.periods**power, 2 * fairness.gamma)), margin
+    def _parts(self, instance: Instance, power: float) -> tuple[Gated, int]:
+        """The gate, and the segment length max(T^power, 2γ)."""
+        band = (_HYSTERESIS / checked(self.fairness).beta, 0)
+        gated = Gated(instance, self._network(instance), self.fairness, self.assumes, band=band)
+        return gated, math.ceil(max(instance.periods**power, 2 * self.fairness.gamma))
 
     def _planned(self, instance: Instance, schedule: Schedule, accumulate: bool = True) -> Starter:
         periods, planner = solve_periods(schedule, instance.periods), Planner(instance)
-        power = 1 / 2 if periods == [0] else 1 / 3
-        gated, length, margin = self._parts(instance, power, accumulate)
+        gated, length = self._parts(instance, 1 / 2 if periods == [0] else 1 / 3)
         # Case 2 of section 5.1: a grace period needs a whole segment between two plans.
-        gap = math.ceil(2 * in_force(self.fairness, self.as_printed).gamma)
+        gap = math.ceil(2 * self.fairness.gamma)
 
         def start(keys: Keys) -> Run:
-            segments = _Segments(gated, keys, length, margin)
-            gated.begin_open(segments.state, np.ones(instance.n_types))
+            segments = (_Segments if accumulate else _Forgetful)(gated, keys, length)
 
             def replan(period: int, until: int) -> None:
                 promised = (segments.owed() * instance.purchase) @ instance.demand
@@ -145,11 +157,11 @@ class GPBidPriceOGD(_Segmented):
 
     def _prepare(self, instance: Instance) -> Starter:
         blind, types = instance.replace(rates=None), instance.n_types
-        gated, length, margin = self._parts(blind, 2 / 3)
+        gated, length = self._parts(blind, 2 / 3)
         start_unseen = BidPriceOGD(self.step)._prepare(blind.scaled(length))
 
         def start(keys: Keys) -> Run:
-            unseen, segments = start_unseen(keys), _Segments(gated, keys, length, margin)
+            unseen, segments = start_unseen(keys), _Segments(gated, keys, length)
             came, taken = np.zeros(types), np.zeros(types)
 
             def run(chunk: Chunk) -> None:

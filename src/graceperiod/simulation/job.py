@@ -19,7 +19,9 @@ CHUNK = 1 << 16  # periods in memory at a time
 class Market:
     """The customers of each replication: drawn from the rates, or a given sequence."""
 
-    def __init__(self, instance: Instance, given: Array | None = None) -> None:
+    def __init__(
+        self, instance: Instance, given: Array | None = None, chunked: bool = True
+    ) -> None:
         self.given, self.purchase = given, instance.purchase.copy()
         self.periods = instance.periods if given is None else len(given)
         if given is None:
@@ -30,12 +32,12 @@ class Market:
             self.table = (
                 coins.alias_table(instance.rates) if constant else (instance.rates.cumsum(axis=1),)
             )
-        size = min(CHUNK, self.periods)
+        size = self.size = min(CHUNK, self.periods) if chunked else self.periods
         self.buffer = np.empty(size, np.int32), np.ones(size, bool), np.empty(size, np.uint8)
         self.choosy = bool((self.purchase < 1).any())
 
     def chunks(self, keys: coins.Keys) -> Iterator[Chunk]:
-        for start in range(0, self.periods, CHUNK):
+        for start in range(0, self.periods, self.size):
             chunk = Chunk(start, *(part[: self.periods - start] for part in self.buffer))
             if self.given is None:
                 self.draw(*self.table, keys.arrivals, start, chunk.arrivals)  # type: ignore[call-arg]
@@ -57,8 +59,8 @@ class Job:
 
     def __call__(self) -> dict[str, Array]:
         """Arrays with one row per replication."""
-        market, solver = Market(self.instance, self.arrivals), Solver(self.instance)
-        start = self.policy._prepare(self.instance)
+        market = Market(self.instance, self.arrivals, self.policy.chunked)
+        start, solver = self.policy._prepare(self.instance), Solver(self.instance)
         rows: list[dict[str, Array]] = []
         for replication in self.replications:
             keys = coins.keys_for(self.seed, replication)

@@ -1,0 +1,101 @@
+"""Algorithms 1 to 3: a quota for each segment of time, with a grace period at either end.
+
+The paper describes them three times, and the descriptions differ. `Reading` holds the differences.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.jit import kernel
+from ..engine.stock import ACCEPTED, REJECTED
+from ..model.instance import Array, Instance
+from .classical import bid_prices_by_ogd
+from .grace import Shop, answer, decreasing, increasing, is_scarce, printed_reserve
+
+
+class Reading(NamedTuple):
+    beta: float
+    length: int
+    """Periods in a segment."""
+    margin: float
+    """A segment starts to close this many customers before its quota."""
+    reserve: float
+    """Everyone starts to close for good when any resource falls to this."""
+    whole_shortfall: bool
+    """Carry forward all that is missing from the quota, and not just the rejections within it."""
+
+
+def reading(source: bool | str, A: Array, power: float, beta: float, gamma: float) -> Reading:
+    """The pseudocode (True), or the prose of "section 5" or "section 7". `power` is T^η."""
+    reserve = printed_reserve(A, gamma)
+    if source == "section 7":
+        return Reading(beta, math.ceil(power), gamma, -math.inf, True)
+    if source == "section 5":
+        return Reading(beta, math.ceil(max(power, 2 * reserve)), reserve, reserve, True)
+    return Reading(beta, math.ceil(max(power, 2 * gamma)), reserve, reserve, False)
+
+
+@kernel
+def segment(shop: Shop, how: Reading, y: Array, t1: int, t2: int) -> Array:
+    """Algorithm 2, given its sample y. Returns w, which the next segment adds to its own."""
+    arrived, accepted, w = np.zeros(len(y)), np.zeros(len(y)), np.zeros(len(y))
+    for t in range(t1, t2):
+        i = shop.arrivals[t]
+        if i < 0:
+            continue
+        arrived[i] += 1
+        if arrived[i] < y[i] - how.margin and not is_scarce(shop, how.reserve):
+            answer(shop, t, increasing(shop, t, how.beta))
+        else:
+            answer(shop, t, decreasing(shop, t, how.beta))
+        if shop.previous[i]:
+            accepted[i] += 1
+        elif arrived[i] <= y[i]:
+            w[i] += 1
+    return y - accepted if how.whole_shortfall else w
+
+
+def _segments(
+    shop: Shop, how: Reading, market: Instance, share: Array, z: Array,
+    t1: int, t2: int, rng: np.random.Generator,
+) -> Array:  # fmt: skip
+    """Algorithm 2 on each segment from t1 to t2, with y ~ z + Bin(length·λ, x/λ)."""
+    starts = np.arange(t1, t2, how.length)
+    expected = market.expected_arrivals(starts, np.minimum(starts + how.length, t2))
+    trials = (expected + rng.random(expected.shape)).astype(np.int64)  # rounded without bias
+    for start, drawn in zip(starts.tolist(), rng.binomial(trials, share), strict=True):
+        z = segment(shop, how, z + drawn, start, min(start + how.length, t2, len(shop.arrivals)))
+    return z
+
+
+def gp_rdlp(
+    shop: Shop, how: Reading, market: Instance, solves: Iterable[int],
+    solve_dlp: Callable[[int, Array], Array], rng: np.random.Generator,
+) -> None:  # fmt: skip
+    """Algorithm 1. Each solve moves back to the start of the segment that holds it."""
+    starts = sorted({t // how.length * how.length for t in solves})
+    z = np.zeros(market.n_types)
+    for t1, t2 in zip(starts, [*starts[1:], market.periods], strict=True):
+        z = _segments(shop, how, market, solve_dlp(t1, shop.m), z, t1, t2, rng)
+
+
+def gp_ogd(
+    shop: Shop, how: Reading, market: Instance, eta: Array, rng: np.random.Generator
+) -> None:
+    """Algorithm 3: reject everyone for one segment while OGD runs unseen, then copy its shares.
+
+    As in the proof of Theorem 4, the unseen run has that segment as its horizon, that segment's
+    share of the stock, and the gradient of the cited sources.
+    """
+    first = shop.arrivals[: how.length]
+    unseen = shop._replace(m=shop.m * how.length / market.periods, arrivals=first)
+    bid_prices_by_ogd(unseen, eta, how.length, False)
+    u = np.bincount(first[shop.decisions[: how.length] == ACCEPTED], minlength=market.n_types)
+    arrived = np.bincount(first[first >= 0], minlength=market.n_types)
+    shop.decisions[:], shop.previous[:] = REJECTED, False
+
+    learned, z = market.replace(rates=arrived / how.length), np.zeros(market.n_types)
+    _segments(shop, how, learned, u / np.maximum(arrived, 1), z, how.length, market.periods, rng)
