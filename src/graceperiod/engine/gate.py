@@ -15,7 +15,9 @@ from ..model.instance import Array
 from .coins import coin
 from .jit import inlined, kernel
 from .ledger import Guard, expire_quotes, may_open, may_stay_open
+from .planner import Planner, planned
 from .stock import ACCEPTED, NO_STOCK, REJECTED, Index, Network, fits, next_block, settle, take
+from .table import Table, looked_up
 
 INTENT = np.dtype(
     [
@@ -23,7 +25,11 @@ INTENT = np.dtype(
         ("bias", "f8"),  # -inf: always wants to be open; +inf: never
         ("blocker", "i8"),  # the resource for which the guard last closed this type, or -1
         ("denied_at", "i8"),  # when; the refusal stands until that resource's quotes expire
+        ("share", "f8"),  # of the remaining time for which a plan has this type open
+        ("planned_at", "i8"),  # the period of the LP that gave that share
+        ("risked", "f8"),  # what the planner's acceptances have added to the risk, by its estimate
         ("seen", "?"),
+        ("forced", "?"),
     ],
     align=True,
 )
@@ -37,6 +43,11 @@ class Setup(NamedTuple):
     beta: float
     band: Array
     """How far credit may stray before a type wants to flip, per step of the guard's outlook."""
+    guarded: bool = True
+    """False if the intent sees to δ itself."""
+    table: Table | None = None
+    planner: Planner | None = None
+    """Either of these two, if given, is the intent in place of credit."""
 
 
 class State(NamedTuple):
@@ -58,12 +69,14 @@ def _is_owed(intent: Any, credit: float, is_open: bool, band: float) -> bool:
 
 @kernel
 def _decide_block(
-    setup: Setup, state: State, step: int, quiet: bool, sales: Array, key: np.uint64,
+    setup: Setup, table: Table | None, planner: Planner | None, state: State, step: int,
+    quiet: bool, sales: Array, key: np.uint64,
     start: int, arrivals: Array, buys: Array, wanted: Array, out: Array,
 ) -> None:  # fmt: skip
     """The mechanism. In a `quiet` block no reserve is within reach, so sales are only counted."""
     net, guard, beta, band = setup.net, setup.guard, setup.beta, setup.band[step]
     remaining, is_open, intents, accounts, _ = state
+    guarded = setup.guarded and not quiet
     k: Index = -1
     while True:
         # Arrival.
@@ -84,11 +97,15 @@ def _decide_block(
 
         # Intent, asked only when its answer can count.
         goal = may_flip and _is_owed(intent, intent.credit, was_open, band)
+        if table is not None and may_flip:
+            goal = looked_up(table, remaining[0], is_open, intents, key, start + k, i)
+        if planner is not None and may_flip and fits(net, remaining, i):
+            goal = planned(planner, net, remaining, is_open, intents, start + k, i)
 
         # Guard.
-        if not quiet and was_open:
+        if guarded and was_open:
             goal &= may_stay_open(net, guard, remaining, accounts, is_open, step, i, intent)
-        elif not quiet and goal:
+        elif guarded and goal:
             goal = may_open(net, guard, remaining, accounts, is_open, step, i, intent)
 
         # Gate.
@@ -99,6 +116,7 @@ def _decide_block(
             sales[i] += accept & buys[k]
         elif (was_open or accept) and not fits(net, remaining, i):
             out[k], accept = NO_STOCK, False
+            intent.forced |= was_open
         elif accept and buys[k]:
             take(net, remaining, i, 1)
 
@@ -160,7 +178,7 @@ def decide(
         length, quiet = next_block(net, state.remaining, state.floor, most)
         block = slice(done, done + length)
         _decide_block(
-            setup, state, step, quiet, sales, key,
+            setup, setup.table, setup.planner, state, step, quiet, sales, key,
             period, arrivals[block], buys[block], wanted[block], out[block],
         )  # fmt: skip
         settle(net, state.remaining, sales)

@@ -1,8 +1,11 @@
 """A gate with its guard, ready to run. Every fair policy is this plus an intent."""
 
+from typing import Any
+
 import numpy as np
 
 from ..engine import gate, ledger
+from ..engine.gate import State as State
 from ..engine.reserve import outlook
 from ..engine.stock import Network
 from ..errors import InputError
@@ -20,6 +23,7 @@ class Gated:
     Args:
         band: hysteresis in customers: `band[0] + band[1]·√(periods left)`.
         live: requests may go on past the horizon.
+        head_start: scales the ledger's margins, which affect revenue alone.
     """
 
     def __init__(
@@ -31,6 +35,7 @@ class Gated:
         *,
         band: tuple[float, float] = (0, 0),
         live: bool = False,
+        head_start: float = 1,
     ) -> None:
         if trust not in ("nothing", "horizon", "rates"):
             raise InputError(f"trust must be 'nothing', 'horizon' or 'rates', not {trust!r}")
@@ -45,14 +50,22 @@ class Gated:
         # Where not every accepted customer buys, a closing type's sales are geometric but fewer.
         beta, buying = fairness.beta, 1.0 if live else max(instance.purchase.max(), 1e-6)
         guard = ledger.guard_for(net, future, beta / (beta + buying * (1 - beta)))
+        guard = guard._replace(span=guard.span * head_start)
         bands = band[0] + band[1] * np.sqrt((instance.horizon or 1) - 1 - future.knots[:-1])
         self.setup = gate.Setup(net, guard, beta, bands)
         accounts = ledger.open_accounts(net, guard, fairness.delta)
         floor = ledger.quiet_floor(net, guard, accounts)
         intents = np.zeros(instance.n_types, gate.INTENT)
-        intents["blocker"] = intents["denied_at"] = -1
+        intents["blocker"] = intents["denied_at"] = intents["planned_at"] = -1
         is_open = np.zeros(instance.n_types, dtype=bool)
         self._initial = gate.State(net.capacity, is_open, intents, accounts, floor)
+
+    def choosing_by(self, guarded: bool, **intent: Any) -> "Gated":
+        """Give the gate a `table` or a `planner`, which must see the stock at every customer."""
+        self.setup = self.setup._replace(guarded=guarded, **intent)
+        self._initial.floor[:] = np.inf
+        self._initial.intents["bias"] = -np.inf
+        return self
 
     def fresh(self) -> gate.State:
         return gate.State(*(part.copy() for part in self._initial))

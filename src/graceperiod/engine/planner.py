@@ -1,0 +1,153 @@
+"""Small networks, nearly: accept if the best plan afterwards is worth more than after rejecting.
+
+A plan says for what share of the remaining time each type should be open. Its worth is its revenue,
+less a charge for crowding each resource, less μ times the chance of a forced rejection if all
+types began to close now. The method is in docs/best-fair.md.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.instance import Array
+from .jit import kernel
+from .stock import Index, Network
+
+FUTURE = np.dtype(
+    [
+        ("buyers", "f8"),  # expected of one type, after one period
+        ("lag", "f8"),  # how many of them a grace period would last, on average
+        ("variance", "f8"),  # of that number
+        ("later_variance", "f8"),  # of that number, counted from the next customer on
+        ("ends", "f8"),  # the chance that the grace period would end within the horizon
+    ]
+)
+_PASSES = 3
+_FORESIGHT = 1.25  # the weight, in the safety stock, of a type that is only planned to open
+_LEAST_VARIANCE = 2.4  # in largest requests squared: small counts have longer tails than normal
+
+
+class Planner(NamedTuple):
+    future: Array
+    """`FUTURE`, per period and type."""
+    feared: Array
+    """The same, for the demand against which the risk is priced."""
+    rewards: Array
+    worth: Array
+    """The price of a unit of each resource when the plan just fills it."""
+    scale: Array
+    """The extra load that multiplies that price by e, per period and resource."""
+    safety: float
+    """Standard deviations of the grace periods that count as load."""
+    mu: float
+
+
+@kernel
+def _best_plan(
+    planner: Planner, net: Network, stock: Array, is_open: Array, intents: Array, period: int,
+    plan: Array,
+) -> float:  # fmt: skip
+    """Improve `plan`, one type at a time, and return its revenue less the charges."""
+    future, scale = planner.future[period], planner.scale[period]
+    first, used = net.first, net.resource
+    load, variance, price, steepness = np.zeros((4, len(stock)))
+    gain, exposure = np.zeros((2, len(plan)))  # sales and variance that a share of 1 would add
+    weight, revenue = np.empty(len(used)), 0.0
+
+    for k in range(len(plan)):
+        ahead, seen = future[k], intents[k].seen
+        gain[k] = ahead.buyers - ahead.lag * seen
+        if not is_open[k]:
+            exposure[k] = _FORESIGHT * (ahead.variance if seen else ahead.later_variance)
+        sales = ahead.lag * is_open[k] + gain[k] * plan[k]
+        spread = ahead.variance * is_open[k] + exposure[k] * plan[k]
+        revenue += planner.rewards[k] * sales
+        for link in range(first[k], first[k + 1]):
+            load[used[link]] += net.amount[link] * sales
+            variance[used[link]] += net.amount[link] ** 2 * spread
+
+    for j in range(len(stock)):
+        deviation = math.sqrt(variance[j] + _LEAST_VARIANCE * net.heaviest[j] ** 2)
+        excess = (load[j] + planner.safety * deviation - stock[j]) / scale[j]
+        if stock[j] < net.heaviest[j] * (len(planner.future) - 1 - period):  # it can run out
+            price[j] = planner.worth[j] * math.exp(min(max(excess, -50.0), 50.0))
+        steepness[j] = planner.safety / (2 * deviation)
+
+    for k in range(len(plan)):  # the load that a share of 1 would add, with its safety margin
+        for link in range(first[k], first[k + 1]):
+            amount = net.amount[link]
+            weight[link] = amount * (gain[k] + amount * exposure[k] * steepness[used[link]])
+
+    for _ in range(_PASSES):
+        for k in range(len(plan)):
+            income, cost, slope = planner.rewards[k] * gain[k], 0.0, 0.0
+            for link in range(first[k], first[k + 1]):
+                cost += weight[link] * price[used[link]]
+            if plan[k] == (income >= cost):
+                continue
+            for link in range(first[k], first[k + 1]):
+                slope += weight[link] ** 2 * price[used[link]] / scale[used[link]]
+            # Newton's step towards the share at which the type's cost equals its income.
+            step = math.log(income / cost) * cost / slope if slope > 0 else 1.0
+            step = min(max(step, -plan[k]), 1 - plan[k])
+            plan[k] += step
+            revenue += income * step
+            for link in range(first[k], first[k + 1]):
+                price[used[link]] *= math.exp(weight[link] * step / scale[used[link]])
+
+    for j in range(len(stock)):
+        revenue -= price[j] * scale[j]
+    return revenue
+
+
+@kernel
+def _risk(future: Array, left: int, net: Network, stock: Array, is_open: Array, i: Index) -> float:
+    """About the chance that one of type i's resources forces a rejection, if all close now."""
+    sums = np.zeros((len(stock), 4))
+    for k in range(len(is_open)):
+        if is_open[k]:
+            for link in range(net.first[k], net.first[k + 1]):
+                amount, row = net.amount[link], sums[net.resource[link]]
+                row[0] += amount * future[k].lag
+                row[1] += amount**2 * future[k].lag
+                row[2] += amount**2 * future[k].variance
+                row[3] = max(row[3], amount * future[k].ends)  # the request that finds no stock
+    risk = 0.0
+    for link in range(net.first[i], net.first[i + 1]):
+        j = net.resource[link]
+        if sums[j, 0] > 0 and stock[j] < net.heaviest[j] * left:
+            # A negative binomial with this mean and variance, through the root of its deviance.
+            unit = sums[j, 1] / sums[j, 0]
+            mean, variance = sums[j, 0] / unit, sums[j, 2] / unit**2
+            room = max((stock[j] - sums[j, 3]) / unit + 2 / 3, 1e-9)
+            shape = mean / max(variance / mean - 1, 1e-4)
+            deviance = room * math.log(room / mean)
+            deviance -= (room + shape) * math.log1p((room - mean) / (mean + shape))
+            risk += math.erfc(math.copysign(math.sqrt(max(deviance, 0.0)), room - mean)) / 2
+    return risk
+
+
+@kernel
+def planned(
+    planner: Planner, net: Network, remaining: Array, is_open: Array, intents: Array, period: int,
+    i: Index,
+) -> bool:  # fmt: skip
+    """The goal for a customer of type i. The better plan is kept, to start from next time."""
+    intent, stock, gates = intents[i], remaining.copy(), is_open.copy()
+    was_seen, intent.seen, left = intent.seen, True, len(planner.future) - 1 - period
+    plans, worth, risk = np.empty((2, len(gates))), np.empty(2), np.empty(2)
+    for accept in range(2):
+        gates[i] = accept
+        for link in range(net.first[i], net.first[i + 1]):
+            stock[net.resource[link]] -= accept * net.amount[link]
+        for k in range(len(gates)):
+            plans[accept, k] = intents[k].share
+        worth[accept] = _best_plan(planner, net, stock, gates, intents, period, plans[accept])
+        risk[accept] = _risk(planner.feared[period], left, net, stock, gates, i)
+    intent.seen, added = was_seen, risk[1] - risk[0]
+    goal = planner.rewards[i] + worth[1] - worth[0] >= planner.mu * added
+    intent.risked += goal * added
+    for k in range(len(gates)):
+        intents[k].share = plans[int(goal), k]
+    return goal
