@@ -2,6 +2,6 @@
 
 import os
 
-os.environ["GRACEPERIOD_STRICT"] = "1"
+os.environ.update(GRACEPERIOD_STRICT="1", TQDM_DISABLE="1")
 for name in ("GRACEPERIOD_OUT", "GRACEPERIOD_PARTS", "GRACEPERIOD_SCHEDULER"):
     os.environ.pop(name, None)

@@ -20,6 +20,13 @@ def sparse_network(seed, horizon=600, idle=0.1):
     return gp.Instance(rng.uniform(1, 10, types), demand, capacity, rates, horizon)
 
 
+def flight(seats=30, periods=100, means=(10, 15, 25), fares=(200, 120, 70)):
+    """One leg, on which the dearer a fare, the later its customers come."""
+    time = (np.arange(periods) + 0.5) / periods
+    shapes = np.stack([time**k * (1 - time) ** (1 - k) for k in np.linspace(1, 0, len(means))], 1)
+    return gp.Instance(fares, np.ones((len(means), 1)), [seats], shapes / shapes.sum(0) * means)
+
+
 def ordered_arrivals(instance, order, seed=0):
     types = gp.draw_arrivals(instance, seed)
     if order == "bursty":

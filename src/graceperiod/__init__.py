@@ -20,6 +20,7 @@ _MODULES = {
     "policies.limits": "BookingLimits Nesting emsr_b ball_queyranne",
     "policies.fair": "Grace GPFCFS GPBidPrice GPBookingLimits GPNesting",
     "policies.segmented": "GPDLP GPRDLP GPBidPriceOGD",
+    "best.policy": "BestFair DynamicProgram",
     "policies.live": "Gate",
     "simulation.runs": "simulate draw_arrivals",
     "simulation.compare": "compare sweep",

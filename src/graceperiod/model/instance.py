@@ -162,3 +162,32 @@ class Instance:
             f"Instance({self.n_types} types, {self.n_resources} resources, "
             f"horizon {self.horizon}, {rates} rates)"
         )
+
+
+def checked_instance(instance: object) -> Instance:
+    if not isinstance(instance, Instance):
+        raise InputError(f"the first argument must be an Instance, not {type(instance).__name__}")
+    return instance
+
+
+def checked_arrivals(instance: Instance, arrivals: ArrayLike, name: str = "arrivals") -> Array:
+    """A sequence of type numbers, with -1 for nobody. Types may also be given by name."""
+    try:
+        types = np.asarray(arrivals)
+        if types.dtype.kind in "OU":
+            numbers: dict[Any, int] = {label: k for k, label in enumerate(instance.type_names)}
+            types = np.array([numbers.get(x, x) for x in np.asarray(arrivals, dtype=object)])
+    except (TypeError, ValueError):
+        types = np.zeros(0)
+    if types.ndim != 1 or len(types) == 0 or types.dtype.kind not in "iuf":
+        raise InputError(
+            f"{name} must be one non-empty sequence of type numbers or names, -1 for nobody"
+        )
+    if (bad := np.flatnonzero(~np.isin(types, np.arange(-1, instance.n_types)))).size:
+        raise InputError(
+            f"{name}[{bad[0]}] is {types[bad[0]]}; types run from 0 to {instance.n_types - 1}, "
+            "and -1 is nobody"
+        )
+    if len(types) > (instance.horizon or len(types)):
+        raise InputError(f"{name}: {len(types)} do not fit in a horizon of {instance.horizon}")
+    return types.astype(np.int32)

@@ -52,6 +52,10 @@ class Policy(ABC):
     def _network(self, instance: Instance) -> Network:
         return network(instance.demand, instance.capacity)
 
+    def _settled(self, instance: Instance) -> "Policy":
+        """This policy, after any slow search that worker processes should not each repeat."""
+        return self
+
     @abstractmethod
     def _prepare(self, instance: Instance) -> Starter:
         """Do the work that all replications share."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..engine.coins import keys_for
 from ..errors import InputError, whole_number
-from ..model.instance import Array, Instance
+from ..model.instance import Array, Instance, checked_arrivals, checked_instance
 from ..policies.base import PolicyLike, as_policy
 from .execute import Result, execute, workers
 from .job import Job, Market
@@ -72,20 +72,6 @@ class Runs:
         )
 
 
-def checked_arrivals(instance: Instance, arrivals: ArrayLike) -> Array:
-    types = np.asarray(arrivals)
-    if types.ndim != 1 or len(types) == 0 or types.dtype.kind not in "iuf":
-        raise InputError("arrivals must be one non-empty sequence of type numbers, -1 for nobody")
-    if (bad := np.flatnonzero(~np.isin(types, np.arange(-1, instance.n_types)))).size:
-        raise InputError(
-            f"arrivals[{bad[0]}] is {types[bad[0]]}; types run from 0 to {instance.n_types - 1}, "
-            "and -1 is nobody"
-        )
-    if len(types) > (instance.horizon or len(types)):
-        raise InputError(f"{len(types)} arrivals do not fit in a horizon of {instance.horizon}")
-    return types.astype(np.int32)
-
-
 def jobs_for(
     instance: Instance,
     policy: PolicyLike,
@@ -96,8 +82,7 @@ def jobs_for(
     parts: int = 1,
 ) -> list[Job]:
     """Check the arguments, and share the replications among at most `parts` jobs."""
-    if not isinstance(instance, Instance):
-        raise InputError(f"the first argument must be an Instance, not {type(instance).__name__}")
+    checked_instance(instance)
     count, seed = whole_number("replications", replications), whole_number("seed", seed, 0)
     given = None if arrivals is None else checked_arrivals(instance, arrivals)
     if given is not None and instance.horizon is None:
@@ -106,7 +91,8 @@ def jobs_for(
         raise InputError(f"record=True keeps at most {MOST_RECORDED:,} replications × periods")
     size = -(-count // parts)
     batches = [range(first, min(count, first + size)) for first in range(0, count, size)]
-    return [Job(instance, as_policy(policy), given, seed, batch, record) for batch in batches]
+    policy = as_policy(policy)._settled(instance)
+    return [Job(instance, policy, given, seed, batch, record) for batch in batches]
 
 
 def simulate(
@@ -136,5 +122,5 @@ def simulate(
 
 def draw_arrivals(instance: Instance, seed: int = 0) -> Array:
     """One random sequence of types: the one that replication 0 of `seed` meets."""
-    chunks = Market(instance).chunks(keys_for(whole_number("seed", seed, 0), 0))
+    chunks = Market(checked_instance(instance)).chunks(keys_for(whole_number("seed", seed, 0), 0))
     return np.concatenate([chunk.arrivals.copy() for chunk in chunks])

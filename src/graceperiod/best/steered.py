@@ -1,0 +1,86 @@
+"""Large markets: an LP, solved again as time runs out, holds each gate open or closed for long.
+
+The ledger sees to δ. The LP plans on the stock that the ledger will leave it, and on the customers
+that a gate can still change its answer for.
+"""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engine.stock import network
+from ..model.fairness import Fairness
+from ..model.instance import Array, Instance
+from ..model.lp import Solver
+from ..policies.base import Chunk, Trust
+from ..policies.gated import Gated, State
+from .forecast import future
+
+# These affect revenue alone.
+_STEP = 0.85
+_CLOSE_BELOW = 0.22  # a little more than the share of a type's customers who come between solves
+_FORESIGHT = 0.6  # the weight, in the safety stock, of a type that is only planned to open
+HEAD_START = 0.55  # of the ledger's usual margins, as the plan closes most types in good time
+
+
+@dataclass(frozen=True)
+class Steering:
+    """A recipe for `_Steered`."""
+
+    safety: float
+    """Safety stock, as a share of what a normal tail of δ would need."""
+    open_above: float
+    """A closed type opens when the LP wants this share of its remaining customers."""
+    trust: Trust = "rates"
+
+    def seller(self, instance: Instance, fairness: Fairness) -> Gated:
+        return _Steered(instance, fairness, self)
+
+
+STEERINGS = (Steering(0.6, 0.65), Steering(0.35, 0.35), Steering(0.85, 0.5), Steering(0.8, 0.8))
+
+
+def _solve_periods(instance: Instance) -> Array:
+    """Solve again whenever the time left, or a type's customers left, shrink by `_STEP`."""
+    periods = [0]
+    while (left := instance.periods - periods[-1]) > 10:
+        ahead = instance.expected_arrivals(periods[-1])
+        floor = np.minimum(ahead * _STEP, ahead - 2)
+        later = range(periods[-1] + 1, instance.periods - int(left * _STEP))
+        soon = bisect_left(later, True, key=lambda t: (instance.expected_arrivals(t) < floor).any())
+        periods.append(later.start + soon)
+    return np.array(periods)
+
+
+class _Steered(Gated):
+    def __init__(self, instance: Instance, fairness: Fairness, how: Steering) -> None:
+        net = network(instance.demand, instance.capacity)
+        super().__init__(instance, net, fairness, how.trust, live=True, head_start=HEAD_START)
+        self._instance, self._how, self._solver = instance, how, Solver(instance)
+        self._deviations = how.safety * math.sqrt(-2 * math.log(fairness.delta))
+        self._solves = _solve_periods(instance)
+        self._future = future(instance, self._solves, fairness.beta)
+
+    def _replan(self, state: State, period: int, ahead: Array) -> None:
+        demand, intents = self._instance.demand, state.intents
+        lag = ahead["lag"] * intents["seen"]
+        variance = np.where(state.is_open, 1, _FORESIGHT * intents["share"]) * ahead["variance"]
+        held = (lag * state.is_open) @ demand + self._deviations * np.sqrt(variance @ demand**2)
+        held[state.remaining >= self.setup.net.heaviest * (self._instance.periods - period)] = 0
+        # From no basis, so that a gate that was saved and loaded finds the same solution.
+        plan = self._solver.forget().solve(state.remaining - held, ahead["buyers"] - lag)
+        intents["share"], intents["planned_at"] = plan.probability, period
+        enough = np.where(state.is_open, _CLOSE_BELOW, self._how.open_above)
+        self.steer(state, plan.probability > enough)
+
+    def decide(self, state: State, key: np.uint64, chunk: Chunk, *_: Any, **__: Any) -> None:
+        while len(chunk.arrivals):
+            k = int(np.searchsorted(self._solves, chunk.start, side="right"))
+            stop = min(chunk.stop, int(self._solves[k])) if k < len(self._solves) else chunk.stop
+            part, chunk = chunk.between(chunk.start, stop), chunk.between(stop, chunk.stop)
+            if state.intents["planned_at"][0] != self._solves[k - 1] and part.arrivals.max() >= 0:
+                self._replan(state, self._solves[k - 1], self._future[k - 1])
+            super().decide(state, key, part)
