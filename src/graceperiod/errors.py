@@ -1,6 +1,8 @@
 """Errors that the command line shows without a traceback."""
 
-from numbers import Integral
+from contextlib import suppress
+from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -22,3 +24,17 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def chance(name: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must be a number strictly between 0 and 1, not {value!r}")
+    return float(value)
+
+
+def truth(name: str, value: Any) -> bool:
+    """A yes or no, also as a whole number or an array of one. A probability is neither."""
+    with suppress(TypeError, ValueError):  # pandas' NA and long arrays have no truth
+        if isinstance(value, Integral) or value in (0, 1):
+            return bool(value)
+    raise InputError(f"{name} must be True or False, not {value!r}")

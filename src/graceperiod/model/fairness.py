@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Literal
 
-from ..errors import InputError
+from ..errors import InputError, chance
 
 LONGEST_WINDOW = 1_000_000
 
@@ -40,16 +39,12 @@ class Fairness:
     printed_beta: float = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        for name in ("alpha", "delta"):
-            value = getattr(self, name)
-            if not isinstance(value, Real) or not 0 < float(value) < 1:
-                raise InputError(f"{name} must be a number strictly between 0 and 1, not {value!r}")
+        alpha, delta = chance("alpha", self.alpha), chance("delta", self.delta)
         if self.rule not in (None, "tight", "printed"):
             raise InputError(f"rule must be 'tight' or 'printed', not {self.rule!r}")
-        alpha = float(self.alpha)
         window, tight = self._scan() if self.distance else (math.ceil(1 / alpha - 1e-9), alpha)
         printed = -math.expm1(math.log1p(-alpha) / window)
-        self.__dict__.update(alpha=alpha, delta=float(self.delta))
+        self.__dict__.update(alpha=alpha, delta=delta)
         self.__dict__.update(window=window, tight_beta=tight, printed_beta=printed)
 
     def _scan(self) -> tuple[int, float]:

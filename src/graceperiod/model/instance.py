@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, whole_number
+from .labels import aligned, common_labels
 
 Array = NDArray[Any]
 
@@ -27,15 +29,19 @@ def nonnegative(name: str, values: ArrayLike) -> Array:
     return array
 
 
-def one_each(name: str, values: ArrayLike, count: int, of: str) -> Array:
-    """Like `nonnegative`, for exactly one value for each of `count` things."""
-    array = np.atleast_1d(nonnegative(name, values))
+def one_each(
+    name: str, values: ArrayLike, count: int, of: str, order: Sequence[Any] | None = None
+) -> Array:
+    """Like `nonnegative`, for one value for each of `count` things, in the `order` of labels."""
+    array = np.atleast_1d(nonnegative(name, aligned(name, values, order)))
     if array.shape != (count,):
         raise InputError(f"{name} needs one value per {of} ({count}), not shape {array.shape}")
     return array
 
 
-def _names(given: Sequence[str] | None, count: int, noun: str) -> tuple[str, ...]:
+def _names(given: Any, order: Sequence[Any] | None, count: int, noun: str) -> tuple[str, ...]:
+    if given is None and order and not all(isinstance(label, Integral) for label in order):
+        given = order
     if given is None:
         return tuple(f"{noun} {k}" for k in range(count))
     names = tuple(str(name) for name in given)
@@ -58,6 +64,8 @@ class Instance:
         horizon: number of periods (T). None if unknown.
         purchase: chance that an accepted customer buys, for price-based control. Default 1.
         type_names, resource_names: labels for tables and for `Gate.decide`.
+
+    Series, DataFrames and dicts are lined up by their labels, and lend them as names.
     """
 
     rewards: Array
@@ -81,13 +89,22 @@ class Instance:
         type_names: Sequence[str] | None = None,
         resource_names: Sequence[str] | None = None,
     ) -> None:
-        demand = nonnegative("demand", demand)
+        if isinstance(type_names, str | int) or isinstance(resource_names, str | int):
+            raise InputError("type_names and resource_names are lists of names")
+        axis = "columns" if hasattr(rates, "columns") else "index"
+        per_type = (rewards, "index"), (demand, "index"), (rates, axis), (purchase, "index")
+        kinds = common_labels(type_names, *per_type)
+        columns = (demand if hasattr(demand, "columns") else None), "columns"
+        goods = common_labels(resource_names, columns, (capacity, "index"))
+        if columns[0] is not None:
+            demand = aligned("demand", demand, goods, "columns")
+        demand = nonnegative("demand", aligned("demand", demand, kinds))
         if demand.ndim != 2 or demand.size == 0:
             raise InputError(f"demand must have shape (types, resources), not {demand.shape}")
         types, resources = demand.shape
         horizon = None if horizon is None else whole_number("horizon", horizon)
         if rates is not None:
-            rates = nonnegative("rates", rates)
+            rates = nonnegative("rates", aligned("rates", rates, kinds, axis))
             if rates.ndim == 2 and horizon is None:
                 horizon = len(rates)
             if rates.shape not in {(types,), (horizon, types)}:
@@ -98,18 +115,20 @@ class Instance:
             if (total := rates.sum(axis=-1).max()) > 1 + 1e-9:
                 raise InputError(f"rates sum to {total:.10g} in a period; the most is 1")
         purchase = np.ones(types) if purchase is None else purchase
-        purchase = one_each("purchase", purchase, types, "type")
+        purchase = one_each("purchase", purchase, types, "type", kinds)
         if purchase.max() > 1:
             raise InputError(f"purchase holds probabilities, so {purchase.max():g} is too large")
         self.__dict__.update(
-            rewards=one_each("rewards", rewards, types, "type (row of demand)"),
+            rewards=one_each("rewards", rewards, types, "type (row of demand)", kinds),
             demand=demand,
-            capacity=one_each("capacity", capacity, resources, "resource (column of demand)"),
+            capacity=one_each(
+                "capacity", capacity, resources, "resource (column of demand)", goods
+            ),
             rates=rates,
             horizon=horizon,
             purchase=purchase,
-            type_names=_names(type_names, types, "type"),
-            resource_names=_names(resource_names, resources, "resource"),
+            type_names=_names(type_names, kinds, types, "type"),
+            resource_names=_names(resource_names, goods, resources, "resource"),
         )
 
     @property
@@ -119,6 +138,12 @@ class Instance:
     @property
     def n_resources(self) -> int:
         return len(self.capacity)
+
+    @property
+    def labels(self) -> tuple[str, ...] | None:
+        """The types' names, if they were given any."""
+        unnamed = self.type_names == _names(None, None, self.n_types, "type")
+        return None if unnamed else self.type_names
 
     @property
     def periods(self) -> int:
@@ -143,7 +168,12 @@ class Instance:
 
     def replace(self, **changes: Any) -> "Instance":
         """A copy with some arguments changed."""
-        return Instance(**{f.name: getattr(self, f.name) for f in fields(self)} | changes)
+        now = self.__getstate__()
+        if unknown := sorted(changes.keys() - now.keys()):
+            raise InputError(f"an instance has no {unknown[0]!r}, only {', '.join(now)}")
+        if self.resource_names == _names(None, None, self.n_resources, "resource"):
+            now["resource_names"] = None
+        return Instance(**now | {"type_names": self.labels} | changes)
 
     def scaled(self, horizon: int) -> "Instance":
         """The same market over another horizon: capacity scales, and the rates stretch."""

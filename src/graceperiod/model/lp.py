@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .instance import Array, Instance, one_each
+from .instance import Array, Instance, checked_instance, one_each
 
 if TYPE_CHECKING:
     import cvxpy
@@ -35,15 +35,20 @@ def stated_lp(instance: Instance, customers: ArrayLike) -> "cvxpy.Problem":
     return cp.Problem(cp.Maximize(instance.rewards @ sales), limits)
 
 
+def _unit(values: Array) -> Array:
+    """A scale for each column: its largest entry, unless the smallest would then drown in HiGHS's
+    absolute tolerances."""
+    largest = values.max(axis=0)
+    smallest = np.where(values > 1e-17 * largest, values, np.inf).min(axis=0)
+    return np.where(largest > 0, np.minimum(largest, 1e4 * smallest), 1.0)
+
+
 class Solver:
     """One HiGHS model, re-solved from its last basis as stock and demand change."""
 
     def __init__(self, instance: Instance) -> None:
         types, resources = instance.demand.shape
-        # HiGHS has absolute tolerances, so bring money and every resource to the scale of 1.
-        heaviest = instance.demand.max(axis=0)
-        self._unit = np.where(heaviest > 0, heaviest, 1.0)
-        self._money = float(instance.rewards.max()) or 1.0
+        self._unit, self._money = _unit(instance.demand), float(_unit(instance.rewards))
         self._rewards = instance.rewards
         self._columns = np.arange(types, dtype=np.int32)
         self._capacity = np.full(resources, np.nan)
@@ -95,11 +100,12 @@ class Solver:
 
 def solve_dlp(instance: Instance) -> Plan:
     """The best plan if demand equals its mean. Its value bounds every policy's mean revenue."""
-    customers = instance.expected_arrivals() * instance.purchase
+    customers = checked_instance(instance).expected_arrivals() * instance.purchase
     return Solver(instance).solve(instance.capacity, customers)
 
 
 def solve_hindsight(instance: Instance, customers: ArrayLike) -> Plan:
     """The best plan for a seller who knows how many customers of each type will come."""
-    counts = one_each("customers", customers, instance.n_types, "type")
+    checked_instance(instance)
+    counts = one_each("customers", customers, instance.n_types, "type", instance.labels)
     return Solver(instance).solve(instance.capacity, counts)

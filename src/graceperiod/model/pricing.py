@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .instance import Array, Instance, one_each
+from .instance import Array, Instance, checked_instance, one_each
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,12 @@ def static_prices(instance: Instance, curve: LinearDemand) -> Instance:
     """
     import cvxpy as cp
 
-    scale = one_each("scale", curve.scale, instance.n_types, "type")
+    checked_instance(instance)
+    if not isinstance(curve, LinearDemand):
+        raise InputError(
+            f"curve must be LinearDemand(...) or ExponentialDemand(...), not {curve!r}"
+        )
+    scale = one_each("scale", curve.scale, instance.n_types, "type", instance.labels)
     if not scale.all():
         raise InputError("scale must be positive for every type")
     rates = instance.expected_arrivals() / instance.periods
@@ -70,7 +75,9 @@ def merge_subgroups(instance: Instance) -> tuple[Instance, Array]:
 
     Returns the merged instance, and for each old type the number of its new one.
     """
-    came = instance.expected_arrivals() + 1e-300  # types that never come count equally
+    came = (
+        checked_instance(instance).expected_arrivals() + 1e-300
+    )  # types that never come count equally
     numbers: dict[bytes, int] = {}
     merged = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in instance.demand])
     member = (merged[:, None] == np.arange(len(numbers))).astype(float)

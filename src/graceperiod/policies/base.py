@@ -10,7 +10,7 @@ import numpy as np
 
 from ..engine.coins import Keys
 from ..engine.stock import ACCEPTED, NO_STOCK, REJECTED, Network, network
-from ..errors import InputError
+from ..errors import InputError, truth
 from ..model.instance import Array, Instance
 
 Trust = Literal["nothing", "horizon", "rates"]
@@ -117,9 +117,9 @@ class Rule(Policy):
                         chunk.out[k] = NO_STOCK
                         continue
                     answer = function(Request(i, rewards[i], chunk.start + k, shown, instance, rng))
-                    if answer is None:
-                        raise InputError("a policy function must return True or False, not None")
-                    if answer:
+                    if answer is True or (
+                        answer is not False and truth("a policy's answer", answer)
+                    ):
                         chunk.out[k] = ACCEPTED
                         remaining[:] -= instance.demand[i] * chunk.buys[k]
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..engine.stock import Network, network
 from ..errors import InputError
 from ..model.instance import Array, Instance, nonnegative, one_each
+from ..model.labels import aligned, common_labels
 from ..model.lp import solve_dlp
 from .base import Policy, Starter
 from .classical import by_chance
@@ -18,7 +19,7 @@ Limits = ArrayLike | Literal["dlp", "emsr-b", "ball-queyranne"]
 
 
 def _falling(fares: ArrayLike) -> Array:
-    values = nonnegative("fares", fares)
+    values = nonnegative("fares", aligned("fares", fares, None))
     if values.ndim != 1 or (np.diff(values) > 0).any() or not values.all():
         raise InputError("fares must be positive and listed from the highest to the lowest")
     return values
@@ -26,9 +27,9 @@ def _falling(fares: ArrayLike) -> Array:
 
 def emsr_b(fares: ArrayLike, means: ArrayLike, deviations: ArrayLike) -> Array:
     """Belobaba's protection levels for classes 1..k, k < n, under independent normal demand."""
-    fare = _falling(fares)
-    mean = one_each("means", means, len(fare), "fare")
-    spread = np.sqrt(np.cumsum(one_each("deviations", deviations, len(fare), "fare") ** 2))
+    fare, order = _falling(fares), common_labels(None, (fares, "index"), (means, "index"))
+    mean = one_each("means", means, len(fare), "fare", order)
+    spread = np.sqrt(np.cumsum(one_each("deviations", deviations, len(fare), "fare", order) ** 2))
     levels = np.zeros(len(fare) - 1)
     for k in range(len(levels)):
         total, worth = mean[: k + 1].sum(), mean[: k + 1] @ fare[: k + 1]
@@ -69,7 +70,7 @@ def bounds_and_members(instance: Instance, limits: Limits, nested: bool) -> tupl
     types, order = instance.n_types, np.argsort(-instance.rewards, kind="stable")
     rank = np.argsort(order)
     if not isinstance(limits, str):
-        bounds = one_each("limits", limits, types, "type")
+        bounds = one_each("limits", limits, types, "type", instance.labels)
     elif limits == "dlp" and not nested:
         bounds = solve_dlp(instance).sales.round()
     else:

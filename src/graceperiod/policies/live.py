@@ -10,7 +10,7 @@ import numpy as np
 
 from ..engine.coins import keys_for
 from ..engine.stock import ACCEPTED, NO_STOCK, network
-from ..errors import InputError, whole_number
+from ..errors import InputError, truth, whole_number
 from ..files import StrPath, check_format, parse_json, read_bytes, write_atomically
 from ..model.document import from_document, to_document
 from ..model.fairness import Fairness, checked
@@ -87,8 +87,7 @@ class Gate:
         )
 
     def _step(self, i: int, wanted: bool) -> int:
-        if wanted not in (True, False):
-            raise InputError(f"wanted must be True or False, not {wanted!r}")
+        wanted = truth("wanted", wanted)
         if self._period >= self._end:
             raise InputError(f"this gate trusts its horizon of {self._end} periods, which is over")
         self._request[0][0], self._wanted[0] = i, wanted

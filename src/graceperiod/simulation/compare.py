@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, whole_number
 from ..estimates import Estimate, mean, proportion, ratio
 from ..files import StrPath
-from ..model.instance import Instance
+from ..model.instance import Instance, checked_instance
 from ..policies.base import PolicyLike
 from .execute import execute, workers
 from .runs import Runs, jobs_for
@@ -144,10 +144,18 @@ def sweep(
             wrote are never stored, as a change in its code could go unnoticed.
         progress: show a bar on stderr once the sweep has taken two seconds.
     """
+    if not isinstance(instances, Mapping):
+        raise InputError("instances must map keys to instances, such as {1000: single_leg(1000)}")
     groups: dict[tuple[Hashable, str], list[Any]] = {}
     for k, (key, instance) in enumerate(instances.items()):
-        parts = int(np.ceil(replications * instance.periods / PART_PERIODS))
-        own_seed = seed + k if independent else seed
+        parts = int(
+            np.ceil(
+                whole_number("replications", replications)
+                * checked_instance(instance).periods
+                / PART_PERIODS
+            )
+        )
+        own_seed = whole_number("seed", seed, 0) + k if independent else seed
         for name, policy in _named(policies(instance) if callable(policies) else policies).items():
             groups[key, name] = jobs_for(
                 instance, policy, None, replications, own_seed, parts=parts
