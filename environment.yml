@@ -30,6 +30,7 @@ dependencies:
   - pygments>=2.18
   - pytest-xdist>=3.6
   - pytest>=8.3
+  - python-dateutil>=2.9
   - ruff>=0.9
   - scikit-learn>=1.6
   - scipy>=1.15
@@ -39,5 +40,5 @@ dependencies:
   - tqdm>=4.67
   - pip:
       - latex2mathml>=3.77
-      - python-calamine>=0.4
+      - python-calamine>=0.11
       - -e .

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import graceperiod as gp
+from graceperiod.readers.names import Role
 from graceperiod.readers.table import read_table
 from graceperiod.retail.calibration import shipped_calibration
 from graceperiod.retail.online import SOURCE, recalibrate
@@ -56,7 +57,7 @@ def test_revenue_and_envy_on_the_reference_instance(outside, horizon, name, reve
 @pytest.mark.parametrize("name, extra", [("qualtrics_sample", 2), ("qualtrics_sample_legacy", 1)])
 def test_the_header_rows_of_real_qualtrics_exports(outside, name, extra):
     path = outside(f"survey_exports/{name}.csv")
-    table = read_table(path, {"Q1": ["Q1"]} | responses._QUALTRICS, ["Q1"])
+    table = read_table(path, {"Q1": Role(["Q1"])} | responses._QUALTRICS, ["Q1"])
     assert responses._extra_header_rows(table) == extra
     with pytest.raises(gp.InputError, match="no column for Q3"):
         responses.read_responses(path)

@@ -122,3 +122,12 @@ def test_nothing_personal_reaches_an_output(tmp_path, command):
     assert "<h3>Who answered</h3>" in page  # a user's file is not labelled synthetic
     for secret in PERSONAL.values():
         assert not any(secret.encode() in data for data in [*written, *map(str.encode, printed)])
+
+
+def test_labels_for_spam_and_minus_99_for_unanswered(tmp_path):
+    frame = synthetic_responses().assign(ResponseId="R_1", Status="IP Address")
+    whole = read_responses(frame)
+    frame.loc[:2, "Status"] = ["Survey Preview Spam", "Imported Spam", "Offline Survey Preview"]
+    slider = next(name for name, question in whole.codebook.items() if question.kind == "slider")
+    found = read_responses(frame.assign(**{slider: -99}))
+    assert found.counts["previews, tests and spam"] == 3 and found.answers[slider].isna().all()

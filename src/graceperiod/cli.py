@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+import traceback
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,8 @@ from typing import Any
 from . import __version__
 from .errors import InputError, NotebookError
 
-FOUND, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_READING = ("encoding", "decimal", "dates", "sheet")
+FOUND, BAD_INPUT, INTERNAL, INTERRUPTED = 1, 2, 3, 130
+_READING = ("encoding", "decimal", "dates", "sheet", "discount", "yes", "no", "skip")
 
 
 def _value(text: str) -> Any:
@@ -26,12 +27,19 @@ def _value(text: str) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _roles(choices: Sequence[str]) -> dict[str, list[str]]:
+    named: dict[str, list[str]] = {}
+    for choice in choices:
+        role, equals, name = choice.partition("=")
+        if not equals:
+            raise InputError(f"a column is named as ROLE=NAME, not {choice!r}")
+        named.setdefault(role.strip().lower(), []).append(name)
+    return named
+
+
 def _reading(args: argparse.Namespace) -> dict[str, Any]:
-    if bad := [choice for choice in args.column if "=" not in choice]:
-        raise InputError(f"--column takes ROLE=NAME, not {bad[0]!r}")
-    pairs = (choice.split("=", 1) for choice in args.column)
-    columns = {role.strip().lower(): name for role, name in pairs}
-    return {"columns": columns} | {name: getattr(args, name) for name in _READING}
+    columns = {"columns": _roles(args.column), "stock_columns": _roles(vars(args).get("stock", []))}
+    return columns | {name: vars(args).get(name) for name in _READING}
 
 
 def _reproduce(args: argparse.Namespace) -> int:
@@ -67,13 +75,21 @@ def _audit(args: argparse.Namespace) -> int:
     return FOUND if result.violated else 0
 
 
-def _add_reading(parser: argparse.ArgumentParser, roles: str) -> None:
+def _add_reading(parser: argparse.ArgumentParser, roles: str, value: str) -> Any:
     add = parser.add_argument_group("reading the file (usually not needed)").add_argument
     add("--column", action="append", default=[], metavar="ROLE=NAME", help=f"repeatable: {roles}")
     add("--encoding", help="such as cp1250")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--dates", choices=["day-first", "month-first"], help="how to read 12/1/2010")
     add("--sheet", help="the sheet of a workbook")
+    for flag, meaning in (("yes", "means yes"), ("no", "means no"), ("skip", "drops its row")):
+        add(
+            f"--{flag}",
+            action="append",
+            metavar="VALUE",
+            help=f"repeatable: a {value} that {meaning}",
+        )
+    return add
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -117,7 +133,18 @@ def _parser() -> argparse.ArgumentParser:
     add("--replications", type=int, default=30, help="default: 30")
     add("--seed", type=int, default=0)
     add("--scheduler", **cluster)
-    _add_reading(study, "customer, product, quantity, price, total, date")
+    add = _add_reading(
+        study, "customer, product, quantity, price, total, discount, status, date", "status"
+    )
+    add(
+        "--discount", choices=["fraction", "percent", "line", "unit"], help="what that column holds"
+    )
+    stock = {
+        "dest": "stock",
+        "metavar": "ROLE=NAME",
+        "help": "in the stock file: product, capacity",
+    }
+    add("--stock-column", action="append", default=[], **stock)
 
     audit = command("audit", _audit, "test a log of decisions; exit 1 if fairness is refuted")
     add = audit.add_argument
@@ -126,7 +153,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--error-rate", type=float, default=0.01, help="chance of a false alarm (default: 0.01)")
     add("--json", action="store_true", help="print JSON, for scripts")
     add("--seed", type=int, default=0)
-    _add_reading(audit, "time, day, type, decision")
+    _add_reading(audit, "time, day, type, decision", "decision")
     return parser
 
 
@@ -138,7 +165,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(args.run(args))
     except (InputError, OSError, NotebookError) as error:
         print("graceperiod:", error, *getattr(error, "__notes__", []), file=sys.stderr)
-        return BAD_INPUT if getattr(error, "bad_input", True) else FOUND
+        if getattr(error, "bad_input", True):
+            return BAD_INPUT
+        return FOUND if args.run is _reproduce else INTERNAL
     except KeyboardInterrupt:
         print("\ngraceperiod: interrupted. Run it again to resume.", file=sys.stderr)
         return INTERRUPTED
+    except Exception as error:
+        traceback.print_exc()
+        cause = "out of memory" if isinstance(error, MemoryError) else "an internal error"
+        print(f"graceperiod: {cause}, so there is no result.", file=sys.stderr)
+        return INTERNAL

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shutil
 import uuid
 from pathlib import Path
 from typing import Any
@@ -26,31 +27,47 @@ def source_digest(*folders: str) -> str:
     return hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()[:16]
 
 
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not a {type(path).__name__}")
+    return Path(path)
+
+
 def read_bytes(path: StrPath, most: int = MOST_BYTES) -> bytes:
     """A user's file, refused at once if it cannot be read or holds more than `most` bytes."""
     try:
-        with Path(path).open("rb") as stream:
-            if (size := os.fstat(stream.fileno()).st_size) > most:
-                raise InputError(f"{path} has {size:,} bytes; the limit is {most:,}")
-            return stream.read(most)
+        with as_path(path).open("rb") as stream:
+            size, data = os.fstat(stream.fileno()).st_size, b""
+            # A pipe has no size. Asking for `most` bytes would reserve them all.
+            while size <= most and (block := stream.read(max(size, 1 << 16))):
+                data += block
+                size = max(size, len(data))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if size > most:
+        raise InputError(f"{path} has {size:,} bytes or more; the limit is {most:,}")
+    return data
 
 
-def write_atomically(path: StrPath, content: str | bytes) -> Path:
-    """Replace `path` in one step, so that a failure leaves the old file as it was."""
-    target = Path(path)
+def write_atomically(path: StrPath, content: str | bytes, mode: int = 0o666) -> Path:
+    """Replace `path` in one step, so that a failure leaves the old file as it was.
+
+    A new file gets `mode`. An existing one keeps its own, and a symbolic link is followed.
+    """
+    target = Path(os.path.realpath(as_path(path)))
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with partial.open("wb") as stream:
+        with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as stream:
+            if target.exists():
+                shutil.copymode(target, partial)
             stream.write(content.encode() if isinstance(content, str) else content)
             stream.flush()
             os.fsync(stream.fileno())
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
-    return target
+    return Path(path)
 
 
 def parse_json(text: str, source: str) -> dict[str, Any]:
@@ -68,8 +85,13 @@ def check_format(document: dict[str, Any], kind: str, version: int, source: str)
     """Refuse a document of another kind, or of a version that this release does not know."""
     if document.get("format") != kind:
         raise InputError(f'{source} needs "format": "{kind}", found {document.get("format")!r}')
-    if document.get("version") != version:
+    found = document.get("version")
+    if isinstance(found, bool) or not isinstance(found, int | float) or found % 1 or found < 1:
         raise InputError(
-            f'{source} has "version": {document.get("version")!r}; this release reads '
-            f"version {version}. A file from a later release needs that release."
+            f'{source} needs a whole number without quotes as "version", not {found!r}'
+        )
+    if found > version:
+        raise InputError(
+            f'{source} has "version": {found}; this release reads up to version {version}. '
+            "A file from a later release needs that release."
         )

@@ -1,21 +1,26 @@
-"""From the bytes of a file, however it was saved, to rows of cells."""
+"""From a DataFrame, or the bytes of a file however it was saved, to rows of cells."""
 
 import codecs
 import csv
 import gzip
 import io
+import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
+
+import pandas as pd
 
 from ..errors import InputError
 from ..files import MOST_BYTES, StrPath, read_bytes
 
 Rows = Iterator[tuple[int, Sequence[Any]]]
+Source: TypeAlias = StrPath | pd.DataFrame
 MOST_ROWS = 20_000_000
+csv.field_size_limit(max(csv.field_size_limit(), MOST_BYTES))
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,7 +33,7 @@ _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257
 
 
 class Layout(NamedTuple):
-    """One way to read a file: with a delimiter, from a sheet, or as Parquet."""
+    """One way to read a file: with a delimiter, from a sheet, or as named columns."""
 
     kind: str
     detail: str
@@ -73,13 +78,13 @@ def _code_page(data: bytes, path: StrPath) -> str:
     """Western European, unless the text is plainly in another script."""
     from charset_normalizer import from_bytes
 
-    lines = list(islice((line for line in io.BytesIO(data) if not line.isascii()), 500))
-    if 2 * sum(_decodes(line, "utf-8") for line in lines) > len(lines):
+    runs = [run[0] for run in islice(re.finditer(rb"[\x80-\xff]+", data), 2000)]
+    if 2 * sum(_decodes(run, "utf-8") for run in runs) >= len(runs):
         bad = next(k for k, line in enumerate(io.BytesIO(data), 1) if not _decodes(line, "utf-8"))
         raise InputError(
             f"{path} looks like UTF-8, but line {bad} is not; mend it or give --encoding"
         )
-    sample = b"".join(lines)
+    sample = b"".join(islice((line for line in io.BytesIO(data) if not line.isascii()), 500))
     high = bytes(byte >= 0x80 for byte in sample)
     if high.count(b"\1\1\1") * 6 < high.count(1) and _decodes(data, "cp1252"):
         return "cp1252"  # accents and signs stand among ASCII letters; other scripts come in runs
@@ -151,6 +156,25 @@ def _sheets(data: bytes, path: StrPath, only: str | None) -> list[Layout]:
     return [Layout("sheet", n, partial(rows, n)) for n in book.sheet_names if only in (None, n)]
 
 
+def _plain_cell(cell: Any) -> Any:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return cell if isinstance(cell, Hashable) else None
+
+
+def _frame_rows(frame: pd.DataFrame) -> Rows:
+    if any(name is not None for name in frame.index.names) or frame.index.dtype.kind == "M":
+        frame = frame.reset_index(allow_duplicates=True)
+        frame = frame.loc[
+            :, [k >= 1 or name not in frame.columns[1:] for k, name in enumerate(frame)]
+        ]
+    yield 0, [" ".join(map(str, n)) if isinstance(n, tuple) else n for n in frame.columns]
+    for start in range(0, len(frame), 10_000):
+        part = frame.iloc[start : start + 10_000]
+        cells = part.astype(object).where(part.notna(), None).to_numpy().tolist()
+        yield from enumerate(([*map(_plain_cell, row)] for row in cells), start + 1)
+
+
 def _parquet_rows(data: bytes, path: StrPath) -> Rows:
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -158,8 +182,11 @@ def _parquet_rows(data: bytes, path: StrPath) -> Rows:
     def cells(column: Any) -> list[Any]:
         if pa.types.is_nested(column.type):
             return [None] * len(column)
-        as_text = pa.types.is_temporal(column.type)
-        return list((column.cast(pa.string()) if as_text else column).to_pylist())
+        if pa.types.is_timestamp(column.type):  # as UTC, which needs no table of zones
+            column = column.cast(pa.timestamp(column.type.unit))
+        if pa.types.is_temporal(column.type):
+            column = column.cast(pa.string())
+        return [_plain_cell(cell) for cell in column.to_pylist()]
 
     try:
         file, line = pq.ParquetFile(pa.BufferReader(data)), 1
@@ -174,12 +201,14 @@ def _parquet_rows(data: bytes, path: StrPath) -> Rows:
 
 
 def layouts(
-    path: StrPath, encoding: str | None, sheet: str | None, notes: list[str]
+    path: Source, encoding: str | None, sheet: str | None, notes: list[str]
 ) -> list[Layout]:
     """The ways in which the file might be read. Its content decides, not its name."""
+    if isinstance(path, pd.DataFrame):
+        return [Layout("columns", "", partial(_frame_rows, path))]
     data = _unpacked(read_bytes(path), path)
     if data.startswith(b"PAR1"):
-        return [Layout("parquet", "", partial(_parquet_rows, data, path))]
+        return [Layout("columns", "", partial(_parquet_rows, data, path))]
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _sheets(data, path, sheet)
     if data.count(b"\n") > MOST_ROWS + 1:

@@ -1,6 +1,7 @@
 """Instance files: our own JSON, and the airline benchmarks of Topaloglu (2009)."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,15 +11,19 @@ from ..errors import InputError
 from ..files import StrPath, parse_json, read_bytes, write_atomically
 from ..model.document import from_document, to_document
 from ..model.examples import flight_demand
-from ..model.instance import Instance
+from ..model.instance import Instance, checked_instance
 from .formats import encoding_of
 
 MOST_BYTES = 200_000_000
 
 
-def read_text(path: StrPath) -> str:
-    data = read_bytes(path, MOST_BYTES)
-    return data.decode(encoding_of(data, path, None, []))
+def read_text(path: StrPath, encoding: str | None = None) -> str:
+    """A guess at the encoding is a warning."""
+    data, guesses = read_bytes(path, MOST_BYTES), list[str]()
+    text = data.decode(encoding_of(data, path, encoding, guesses))
+    for guess in guesses:
+        warnings.warn(f"{path}: {guess}", UnicodeWarning, stacklevel=3)
+    return text
 
 
 def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
@@ -83,9 +88,9 @@ def _airline(text: str, path: StrPath) -> Instance:
         ) from None
 
 
-def read_instance(path: StrPath) -> Instance:
+def read_instance(path: StrPath, encoding: str | None = None) -> Instance:
     """Read either format; the content decides which. Both are in docs/formats.md."""
-    text = read_text(path)
+    text = read_text(path, encoding)
     if text.lstrip().startswith("{"):
         return from_document(parse_json(text, str(path)), str(path))
     return _airline(text, path)
@@ -93,5 +98,5 @@ def read_instance(path: StrPath) -> Instance:
 
 def write_instance(instance: Instance, path: StrPath, about: Any = None) -> None:
     """Save as JSON, atomically. `about` is any note of yours, which readers pass over."""
-    document = to_document(instance) | ({} if about is None else {"about": about})
+    document = to_document(checked_instance(instance)) | ({} if about is None else {"about": about})
     write_atomically(path, json.dumps(document, indent=1, ensure_ascii=False) + "\n")

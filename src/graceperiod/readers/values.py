@@ -1,15 +1,16 @@
-"""Labels and numbers, as people and spreadsheets write them."""
+"""Labels, answers and numbers, as people and spreadsheets write them."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..model.instance import Array
-from .table import Column, Table
+from .options import Options, listed
 
 _MISSING = {"", "nan", "null", "n/a", "#n/a", "<na>", "nat", "-", "\\n"}
 _FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
@@ -20,6 +21,30 @@ _FORMS = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),
 }
+YES, NO, SKIP, BLANK, UNKNOWN = 1, 0, -1, -2, -3
+TRUTHS = {
+    **dict.fromkeys("1 yes y true t ja wahr oui vrai si verdadero".split(), YES),
+    **dict.fromkeys("0 no n false f nein falsch non faux falso".split(), NO),
+}
+
+
+class Column(NamedTuple):
+    """Row k holds `values[codes[k]]`. Each distinct value is parsed only once."""
+
+    name: str
+    values: list[Any]
+    codes: Array
+    lines: Array
+
+    def place(self, value: int) -> str:
+        """Where a distinct value first stands, for an error message."""
+        return f"column {self.name!r}, line {self.lines[np.argmax(self.codes == value)]}"
+
+    def sample(self) -> list[str]:
+        """Some of its distinct values, none of them blank."""
+        return list(
+            islice(filter(None, map(text, self.values[:: 1 + len(self.values) // 200])), 200)
+        )
 
 
 def text(cell: Any) -> str:
@@ -29,6 +54,39 @@ def text(cell: Any) -> str:
     if value.casefold() in _MISSING:
         return ""
     return re.sub(r"""^(?:="(.*)"|'?(-?\d+)(?:[.,]0{1,2})?)$""", r"\1\2", value)
+
+
+def combined(columns: Sequence[Column]) -> Column:
+    """Several columns as one, whose values are such as `north / saver`."""
+    if len(columns) == 1:
+        return columns[0]
+    rows, codes = np.unique([c.codes for c in columns], axis=1, return_inverse=True)
+    parts = [[text(c.values[k]) for k in row] for c, row in zip(columns, rows, strict=True)]
+    values = [" / ".join(p or "?" for p in row) * any(row) for row in zip(*parts, strict=True)]
+    return Column(" + ".join(c.name for c in columns), values, codes.ravel(), columns[0].lines)
+
+
+def answers(column: Column, options: Options, meaning: Callable[[str], int]) -> Array:
+    """For each distinct value: YES, NO or SKIP if the user says so, and else its `meaning`."""
+    told: dict[str, int] = {}
+    keys = [text(value).casefold() for value in column.values]
+    for answer, given in ((YES, options.yes), (NO, options.no), (SKIP, options.skip)):
+        for entry in (text(value).casefold() for value in listed(given)):
+            for key in [entry] if entry in keys else map(str.strip, entry.split(",")):
+                if told.setdefault(key, answer) != answer:
+                    raise InputError(
+                        f"{key!r} stands under more than one of --yes, --no and --skip"
+                    )
+    spelt = zip(keys, map(text, column.values), strict=True)
+    return np.array([told.get(key, meaning(word) if word else BLANK) for key, word in spelt])
+
+
+def unknown_words(column: Column, unknown: Array) -> str:
+    """The distinct values marked `unknown`, with their counts, the commonest first."""
+    counts = np.bincount(column.codes, minlength=len(unknown)) * unknown
+    order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    shown = ", ".join(f"{text(column.values[k])[:60]!r} ({counts[k]:,})" for k in order[:50])
+    return shown + f", and {len(order) - 50:,} more" * (len(order) > 50)
 
 
 def labels(column: Column, missing: Sequence[str] = ()) -> tuple[Array, list[str]]:
@@ -49,7 +107,7 @@ def _readings(cell: Any) -> tuple[float, float]:
             return float(cell), float(cell)
         except (TypeError, ValueError):
             return np.nan, np.nan
-    bare = re.sub(r"""[\s'’"=]""", "", cell.translate(_TO_ASCII))
+    bare = re.sub(r"""[\s'’"=%]""", "", cell.translate(_TO_ASCII))
     bare = "".join("¤" if unicodedata.category(c) == "Sc" else c for c in bare)
     match = _AMOUNT.fullmatch(re.sub(r"^(¤?)\((.*)\)$", r"-\1\2", bare))
     if not match:
@@ -64,26 +122,29 @@ def _readings(cell: Any) -> tuple[float, float]:
     return point, comma
 
 
-def numbers(table: Table, roles: Sequence[str], decimal: str | None = None) -> dict[str, Array]:
+def is_numeric(cells: Iterable[Any]) -> bool:
+    readable = [not np.isnan(_readings(cell)).all() for cell in cells]
+    return 2 * sum(readable) > len(readable)
+
+
+def numbers(columns: Sequence[Column], decimal: str | None, delimiter: str | None) -> list[Array]:
     """Parse columns, NaN where unreadable.
 
     `1,234` can be read two ways. `decimal` settles it, or else the other values of its column, or
     else those of the other columns.
     """
-    if decimal not in (None, ".", ","):
-        raise InputError(f"--decimal must be '.' or ',', not {decimal!r}")
-    both = {role: np.array([_readings(v) for v in table.columns[role].values]) for role in roles}
-    both = {role: np.where(np.abs(r) < 1e18, r, np.nan) for role, r in both.items()}
-    marks = {
-        role: {m for k, m in enumerate(".,") if (np.isnan(r[:, 1 - k]) & ~np.isnan(r[:, k])).any()}
-        for role, r in both.items()
-    }
-    parsed = {}
-    for role, readings in both.items():
-        column, (point, comma) = table.columns[role], readings.T
-        evidence = {decimal} if decimal else marks[role] or set().union(*marks.values())
+    both = [np.array([_readings(value) for value in column.values]) for column in columns]
+    both = [np.where(np.abs(readings) < 1e18, readings, np.nan) for readings in both]
+    marks = [
+        {m for k, m in enumerate(".,") if (np.isnan(r[:, 1 - k]) & ~np.isnan(r[:, k])).any()}
+        for r in both
+    ]
+    parsed = []
+    for column, readings, own in zip(columns, both, marks, strict=True):
+        point, comma = readings.T
+        evidence = {decimal} if decimal else own or set().union(*marks)
         doubtful = np.flatnonzero(np.abs(point - comma) > 0)
-        if not evidence and table.delimiter == "," and (abs(point) < abs(comma))[doubtful].all():
+        if not evidence and delimiter == "," and (abs(point) < abs(comma))[doubtful].all():
             evidence = {"."}  # between commas, 1.234 is not a thousand
         if len(doubtful) and len(evidence) != 1:
             k = int(doubtful[0])
@@ -92,5 +153,5 @@ def numbers(table: Table, roles: Sequence[str], decimal: str | None = None) -> d
                 "give --decimal . or --decimal ,"
             )
         first, second = (comma, point) if evidence == {","} else (point, comma)
-        parsed[role] = np.where(np.isnan(first), second, first)[column.codes]
+        parsed.append(np.where(np.isnan(first), second, first)[column.codes])
     return parsed

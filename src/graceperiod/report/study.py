@@ -1,56 +1,80 @@
 """The study of a reader's own file: calibrate it, and run the first part of notebook 14 on it."""
 
+import json
 import tempfile
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from ..errors import InputError, whole_number
 from ..files import shipped, write_atomically
 from ..model.fairness import Fairness
 from ..model.instance import Instance
+from ..readers.formats import Source
 from ..readers.instances import is_instance_file, read_instance, read_text
+from ..readers.options import Options
 from ..retail.calibration import Calibration
 from .execute import execute, read
 from .pages import notebook_page
 
 DEFAULT_STOCK = 0.7  # of expected demand: the middle of the paper's range
 MOST_PERIODS = 1_000_000_000
+MOST_RATES = 20_000_000
 
 
-def _stored_about(path: Path, market: Instance) -> dict[str, Any]:
-    """The descriptions in a saved calibration. A note of the user's own is passed over."""
-    if not read_text(path).lstrip().startswith("{"):
-        return {}
-    about = Calibration.load(path).about
-    if not isinstance(about, dict) or not isinstance(about.get("notes"), list):
-        return {}
+def _stored(path: Path, encoding: str | None) -> Calibration:
+    """An instance file, with the descriptions of a saved calibration if it has them."""
+    with warnings.catch_warnings(record=True, action="always", category=UnicodeWarning) as guesses:
+        market = read_instance(path, encoding)
+    with warnings.catch_warnings(action="ignore"):
+        text = read_text(path, encoding)
+    about = json.loads(text).get("about") if text.lstrip().startswith("{") else None
     sizes = {"types": market.n_types, "groups": market.n_resources}
-    return about if all(len(about.get(k, range(n))) == n for k, n in sizes.items()) else {}
+    if not (
+        isinstance(about, dict)
+        and isinstance(about.get("notes"), list)
+        and all(len(about.get(name, range(n))) == n for name, n in sizes.items())
+    ):
+        about = {"notes": [f"The instance is read from {path.name}."]}
+    about["notes"] += [str(guess.message).removeprefix(f"{path}: ") for guess in guesses]
+    return Calibration(market, about)
+
+
+def _over(market: Instance, horizon: int | None) -> Instance:
+    """The market over another horizon, if that is within the limit."""
+    varying = np.asarray(market.rates).ndim == 2
+    most = MOST_RATES // market.n_types if varying else MOST_PERIODS
+    if whole_number("horizon", market.horizon if horizon is None else horizon) > most:
+        raise InputError(f"the horizon is limited to {most:,} periods{' as rates vary' * varying}")
+    return (
+        market
+        if horizon is None
+        else market.replace(horizon=market.horizon or horizon).scaled(horizon)
+    )
 
 
 def prepare(
-    path: Path,
+    path: Source,
     types: int = 20,
     groups: int = 40,
     horizon: int | None = None,
-    capacity: float | str | None = None,
+    capacity: float | Source | None = None,
     seed: int = 0,
     **reading: Any,
 ) -> Calibration:
-    """The market to study. `capacity` is a share of expected demand, or a file of stock."""
-    if is_instance_file(path):
-        if isinstance(capacity, str):
+    """The market to study. `capacity` is a share of expected demand, or a table of stock."""
+    listed = isinstance(capacity, str | Path | pd.DataFrame)
+    if not isinstance(path, pd.DataFrame) and is_instance_file(path):
+        if listed:
             raise InputError("an instance file states its own capacity; edit it there")
-        market = read_instance(path)
-        if market.rates is None or not (horizon or market.horizon):
+        result = _stored(Path(path), Options.of(**reading).encoding)
+        if result.market.rates is None or not (horizon or result.market.horizon):
             raise InputError(f"{path} needs a horizon, and a rate for each type, to be simulated")
-        market = market.replace(horizon=market.horizon or horizon)
-        about = _stored_about(path, market) or {
-            "notes": [f"The instance is read from {path.name}."]
-        }
-        result = Calibration(market, about)
     else:
         from ..retail.clusters import cluster
         from ..retail.transactions import read_transactions
@@ -58,19 +82,16 @@ def prepare(
         data = read_transactions(path, **reading)
         result, group = cluster(data, types, groups, seed)
         capacity = DEFAULT_STOCK if capacity is None else capacity
-    if horizon is not None:
-        result = replace(result, market=result.market.scaled(horizon))
-    if result.market.periods > MOST_PERIODS:
-        raise InputError(f"the horizon is limited to {MOST_PERIODS:,} periods")
-    if isinstance(capacity, str):
+    result = replace(result, market=_over(result.market, horizon))
+    if listed:
         from ..retail.stock import with_stock
 
         return with_stock(result, data, group, capacity, **reading)
     if capacity is None:
         return result
-    if not 0 < capacity <= 10:
+    if not isinstance(capacity, int | float) or not 0 < capacity <= 10:
         raise InputError(
-            f"--capacity takes a file, or a share of demand such as 0.7: not {capacity:g}"
+            f"--capacity takes a file, or a share of demand such as 0.7: not {capacity}"
         )
     market = result.market
     demand = (market.expected_arrivals() * market.purchase) @ market.demand
@@ -97,10 +118,10 @@ def study(
     calibration = prepare(path, **options)
     out.mkdir(parents=True, exist_ok=True)
     about = calibration.about
-    print(calibration.market, *about["notes"], *about.get("stock", []), sep="\n")
-    for rule, count in about.get("counts", {}).items():
-        if count:
-            print(f"{count:>12,}  {rule}")
+    counts = (f"{count:>12,}  {rule}" for rule, count in about.get("counts", {}).items() if count)
+    print(
+        *about["notes"], *counts, *about.get("stock", []), calibration.market, sep="\n", flush=True
+    )
 
     book = read(shipped("notebooks") / "14_your_data.ipynb")
     book.cells = [c for c in book.cells if {"parameters", "study"} & {*c.metadata.get("tags", [])}]

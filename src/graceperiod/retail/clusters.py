@@ -14,8 +14,8 @@ from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, whole_number
-from ..files import StrPath
 from ..model.instance import Array, Instance
+from ..readers.formats import Source
 from .calibration import Calibration
 from .transactions import Transactions, read_transactions
 
@@ -157,13 +157,16 @@ def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Cal
         }
         for i in range(len(count))
     ]
-    notes = list(data.notes)
-    for noun, asked, got, source in (
-        ("customer types", types, len(count), f"{len(kind):,} customers"),
-        ("product groups", groups, len(names), f"{len(group):,} products"),
+    used = ", ".join(f"{role} = {name}" for role, name in data.columns.items())
+    notes = [f"Columns used: {used}.", *data.notes]
+    for noun, asked, got, count_of, things, alike in (
+        ("customer types", types, len(count), len(kind), "customers", "what they buy"),
+        ("product groups", groups, len(names), len(group), "products", "price, pack size and name"),
     ):
         if got < asked:
-            notes.append(f"Using fewer {noun}: {got}, not {asked}, is all that {source} support.")
+            cause = f"the {count_of:,} {things} are too much alike in {alike}"
+            cause = f"there are only {count_of:,} {things}" if got == count_of else cause
+            notes.append(f"Using fewer {noun}: {got}, not {asked}, as {cause}.")
     market = Instance(
         _rounded(rewards),
         _rounded(units / count[:, None]),
@@ -173,16 +176,17 @@ def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Cal
         type_names=[str(entry["name"]) for entry in about_types],
         resource_names=names,
     )
-    about = {"totals": data.totals, "counts": data.counts, "notes": notes, "seed": seed}
+    about = {"columns": data.columns, "totals": data.totals, "counts": data.counts}
+    about |= {"notes": notes, "seed": seed}
     return Calibration(market, about | {"types": about_types, "groups": about_groups}), group
 
 
 def calibrate(
-    path: StrPath, types: int = 20, groups: int = 40, seed: int = 0, **reading: Any
+    path: Source, types: int = 20, groups: int = 40, seed: int = 0, **reading: Any
 ) -> Calibration:
-    """Clean and cluster a file of transactions. `.instance(horizon)` gives an `Instance`.
+    """Clean and cluster a file or DataFrame of sales. `.instance(horizon)` gives an `Instance`.
 
     Args:
-        reading: `columns`, `encoding`, `decimal`, `dates` and `sheet`; see docs/your-data.md.
+        reading: `columns` and the other options of docs/your-data.md.
     """
     return cluster(read_transactions(path, **reading), types, groups, seed)[0]

@@ -5,48 +5,66 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files import StrPath
 from ..model.instance import Array
+from ..readers.formats import Source
+from ..readers.names import role
+from ..readers.options import Options
 from ..readers.table import read_table
 from ..readers.values import labels, numbers
 from .calibration import Calibration
-from .transactions import PRODUCT_NAMES, Transactions
+from .transactions import PRODUCT, Transactions
 
 _ROLES = {
-    "product": [*PRODUCT_NAMES, "resource", "name"],
-    "capacity": "capacity stock inventory on_hand available quantity qty units".split(),
+    "product": PRODUCT._replace(names=[*PRODUCT.names, "resource", "name", "id", "code"]),
+    "capacity": role(
+        "capacity stock inventory on_hand available quantity qty units",
+        "units quantity qty in on hand level current count stock total",
+        numeric=True,
+    ),
 }
 
 
 def with_stock(
-    calibration: Calibration, data: Transactions, group: Array, path: StrPath, **reading: Any
+    calibration: Calibration, data: Transactions, group: Array, path: Source, **reading: Any
 ) -> Calibration:
     """Give each product group the summed stock of its products, for the calibration's horizon.
 
-    A product that is not listed gets as much as it is expected to sell.
+    Products are matched by whichever names or ids the two tables share most of. One that is not
+    listed gets as much as it is expected to sell.
     """
-    hint = "--capacity takes a table with the columns product and capacity"
-    table = read_table(path, _ROLES, _ROLES, encoding=reading.get("encoding"), hint=hint)
-    units = numbers(table, ["capacity"], reading.get("decimal"))["capacity"]
+    given = Options.of(**reading)
+    options = Options(given.stock_columns, encoding=given.encoding)
+    watched = {"product", "item", "sku", "stock", "article", "id", "name", "code"}
+    table = read_table(path, _ROLES, _ROLES, options, watched, flag="--stock-column")
+    stocked = table.columns["capacity"]
+    (units,) = numbers([stocked], given.decimal, table.delimiter)
     if not (units >= 0).all():
-        column = table.columns["capacity"]
-        k = column.codes[np.argmin(units >= 0)]
+        k = stocked.codes[np.argmin(units >= 0)]
         raise InputError(
-            f"{path}, {column.place(k)}: {column.values[k]!r} is not an amount of stock"
+            f"{table.source}, {stocked.place(k)}: {stocked.values[k]!r} is not an amount of stock"
         )
-    codes, names = labels(table.columns["product"])
-    known = {name.casefold(): k for k, name in enumerate(data.products)}
-    product = np.array([known.get(name.casefold(), -1) for name in names] + [-1])[codes]
+    others = [column for column in table.others if _ROLES["product"].rank(column.name)]
+    matches = [
+        (column.name, np.array([known.get(name.casefold(), -1) for name in names] + [-1])[codes])
+        for column in table.chosen.get("product") or [table.columns["product"], *others]
+        for codes, names in [labels(column)]
+        for known in data.aliases
+    ]
+    key, product = max(matches, key=lambda match: (match[1] >= 0).sum())
     if (product < 0).all():
-        raise InputError(f"{path} names none of the products sold, such as {data.products[0]!r}")
+        raise InputError(
+            f"{table.source} names none of the products sold, such as {data.products[0]!r}; "
+            "choose the column that does with --stock-column product=NAME"
+        )
     market, listed = calibration.market, product >= 0
     sold = np.bincount(data.lines["product"], data.lines["quantity"])
     stock = sold * (market.periods / len(data.lines))
     stock[product[listed]] = 0
     np.add.at(stock, product[listed], units[listed])
     note = (
-        f"Stock is given for {len(set(product[listed])):,} of {len(known):,} products; any other "
-        f"has its expected sales. {(~listed).sum():,} stock rows name no product sold."
+        f"Stock, from {stocked.name} by {key}, is given for {len(set(product[listed])):,} of "
+        f"{len(data.products):,} products; any other has its expected sales. "
+        f"{(~listed).sum():,} stock rows name no product sold."
     )
     about = calibration.about | {"stock": [note]}
     return Calibration(market.replace(capacity=np.bincount(group, stock)), about)

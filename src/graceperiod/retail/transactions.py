@@ -1,35 +1,65 @@
 """Read a transactions file and clean it, counting the lines that each rule removes."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files import StrPath
 from ..model.instance import Array
-from ..readers.table import read_table
-from ..readers.times import with_times
-from ..readers.values import labels, numbers
+from ..readers.formats import Source
+from ..readers.names import role, words
+from ..readers.options import Options
+from ..readers.order import WATCHED, in_time
+from ..readers.table import Table, read_table
+from ..readers.times import kind_of
+from ..readers.values import Column, labels, text
+from .money import DISCOUNT, quantities_and_prices
+from .status import never_sold
 
-PRODUCT_NAMES = """description product_description product_name item_description item_name product
-    item article stock_code sku product_id item_id product_code item_code article_id""".split()
+_OF_A_LINE = "line item product order ordered sold sale sales purchase purchased of net"
+PRODUCT = role(
+    """description product_description product_name item_description item_name product item article
+    stock_code sku product_id item_id product_code item_code article_id""",
+    "line name id no number code key title detail purchased",
+)
 ROLES = {
-    "customer": """customer_id customer customer_no customer_number cust_id client_id client
-        user_id user buyer_id buyer account_id account member_id customer_name""".split(),
-    "product": PRODUCT_NAMES,
-    "quantity": "quantity qty units units_sold quantity_ordered order_quantity count".split(),
-    "price": "unit_price price price_per_unit price_each item_price".split(),
-    "total": "line_total total total_price total_amount revenue sales amount value".split(),
-    "date": """invoice_date order_date transaction_date purchase_date date timestamp datetime
-        created_at time""".split(),
+    "customer": role(
+        """customer_id customer customer_no customer_number cust_id client_id client user_id user
+        buyer_id buyer account_id account member_id customer_name email""",
+        "id no number num code key unique name email",
+    ),
+    "product": PRODUCT,
+    "quantity": role(
+        "quantity qty units units_sold quantity_ordered order_quantity count",
+        f"{_OF_A_LINE} transaction number total",
+        numeric=True,
+    ),
+    "price": role(
+        "discounted_price unit_price price price_per_unit price_each item_price",
+        f"{_OF_A_LINE} unit each per selling retail",
+        numeric=True,
+    ),
+    "total": role(
+        "line_total item_total total total_price total_amount revenue sales amount value subtotal",
+        f"{_OF_A_LINE} total amount price spent paid final transaction",
+        numeric=True,
+    ),
+    **dict.fromkeys(["date", "status", "discount"], role("", "")),  # found by content, unless named
 }
-# Lines that are charges or corrections. These names are Online Retail's, plus a few usual ones.
-NOT_GOODS = """postage, dotcom postage, carriage, next day carriage, packing charge, shipping,
-    delivery, manual, discount, bank charges, amazon fee, cruk commission, adjust bad debt, samples,
-    pads to match all cushions"""
+_ORDER = role("order invoice receipt transaction basket bill ticket increment", "id no number num")
+_NO_CUSTOMER = "name it with --column customer=NAME. A receipt or order id will do"
+_PLACEHOLDERS = ("unknown", "error", "none", "na", "undefined", "missing", "?")
+_ANONYMOUS = ("guest", "anonymous", "walk-in", "walk in", "cash", "-1", "(not set)")
+# A line is a charge or a correction if its name has only these words, and one of the first kind.
+_CHARGES = set(
+    """postage carriage shipping delivery freight packing fee fees charge charges commission tip
+    tips gratuity tax vat surcharge rounding discount manual samples adjust adjustment""".split()
+)
+_QUALIFIERS = set("dotcom next day bank amazon cruk bad debt service express sales cost".split())
+_ODD_CHARGE = "pads to match all cushions"  # in Online Retail, at a tenth of a penny
 _LOOK_BACK = 100  # orders searched for the one that a part-cancellation belongs to
 
 
@@ -43,6 +73,9 @@ class Transactions:
     totals: dict[str, float]
     """Of the file before cleaning, to tell one copy of a data set from another."""
     notes: list[str]
+    columns: dict[str, str]
+    aliases: list[dict[str, int]]
+    """For each column that names the products, such as an id beside a name: who is who."""
 
 
 def _net_quantities(pair: Array, quantity: Array, price: Array, times: Array) -> Array:
@@ -71,29 +104,58 @@ def _net_quantities(pair: Array, quantity: Array, price: Array, times: Array) ->
     return net
 
 
-def read_transactions(
-    path: StrPath,
-    columns: Mapping[str, str] | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    dates: str | None = None,
-    sheet: str | None = None,
-) -> Transactions:
-    required, chosen = ["customer", "product", "quantity", "price|total"], columns or {}
-    table = read_table(path, ROLES, required, chosen, encoding, sheet)
-    by_total = "price" not in table.columns or ("total" in chosen and "price" not in chosen)
-    money = "total" if by_total else "price"
-    parsed = numbers(table, ["quantity", money], decimal)
-    quantity, price = parsed["quantity"], parsed[money]
-    if by_total:  # a cancellation's total may or may not carry the sign
-        price = np.where(quantity < 0, abs(price), price) / np.where(quantity, abs(quantity), 1)
-    customer, customers = labels(table.columns["customer"], missing=("na", "none"))
-    product, products = labels(table.columns["product"])
-    charges = {name.strip() for name in NOT_GOODS.split(",")}
-    is_charge = np.array([name.casefold() in charges for name in products] + [False])
+def _first_lines(table: Table, customer: Array) -> tuple[Array, bool]:
+    """For each line, the first of its order; and whether an id or a time says so."""
+    full = [c for c in table.others if all(map(text, c.values[:1000]))]
+    keys = [column.codes for column in full if _ORDER.rank(column.name)][:1]
+    if not keys:
+        keys = [np.cumsum(np.diff(customer, prepend=-2) != 0)]
+        keys += [column.codes for column in full if kind_of(column) in ("date", "moment")]
+        if len(keys) == 1:
+            return np.searchsorted(keys[0], keys[0]), False
+    _, first, order = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+    return first[order.ravel()], True
+
+
+def _customers(table: Table) -> tuple[Array, int]:
+    """Each line's customer, or -1 for a till's placeholder; and how many there are."""
+    customer, names = labels(table.columns["customer"], (*_PLACEHOLDERS, *_ANONYMOUS))
+    sizes = np.bincount(customer[customer >= 0], minlength=2)
+    top, runner_up = np.argsort(-sizes, kind="stable")[:2]
+    stands_out = len(names) > 10 and sizes[top] > 5 * sizes[runner_up]
+    if names and set(names[top]) == {"0"} and (stands_out or "1" not in names and names[1:]):
+        table.notes.append(f"Customer {names[top]} is taken to mean that none was recorded.")
+        return np.where(customer == top, -1, customer), len(names) - 1
+    if stands_out:
+        table.notes.append(f"Customer {names[top]!r}, with {sizes[top]:,} lines, may be no person.")
+    return customer, len(names)
+
+
+def _is_charge(name: str) -> bool:
+    own = words(name)
+    return name.casefold() == _ODD_CHARGE or bool(own & _CHARGES and own <= _CHARGES | _QUALIFIERS)
+
+
+def _alias(column: Column, keep: Array, product: Array) -> dict[str, int]:
+    codes, names = labels(column)
+    pairs = np.unique([codes[keep], product], axis=1)
+    return {names[code].casefold(): k for code, k in pairs.T.tolist() if code >= 0}
+
+
+def read_transactions(path: Source, columns: Any = None, **reading: Any) -> Transactions:
+    options = Options.of(columns=columns, **reading)
+    required = ["customer", "product", "quantity", "price|total"]
+    watched = {*WATCHED, *DISCOUNT, *_ORDER.names, "product", "item", "sku", "stock", "article"}
+    table = read_table(path, ROLES, required, options, watched, {"customer": _NO_CUSTOMER})
+    customer, customers = _customers(table)
+    product, products = labels(table.columns["product"], _PLACEHOLDERS)
+    first_line, known = _first_lines(table, customer)
+    quantity, price, money = quantities_and_prices(table, options, first_line)
+    void, statuses = never_sold(table, options, first_line if known else np.arange(table.rows))
+    used = {role: table.columns[role].name for role in required[:3]} | money
     totals = {
         "rows": table.rows,
-        "customers": len(customers),
+        "customers": customers,
         "quantity": float(np.nansum(quantity)),
         "revenue": round(float(np.nansum(quantity * price)), 2),
     }
@@ -104,10 +166,16 @@ def read_transactions(
         counts[reason] = int((keep & bad).sum())
         keep[bad] = False
 
+    if statuses:
+        used["status"] = " + ".join(statuses)
+        drop("cancelled, refunded or failed, by their status", void & ~(quantity < 0))
     drop("no customer", customer < 0)
     drop("no product", product < 0)
     drop("quantity or price missing or unreadable", np.isnan(quantity) | np.isnan(price))
-    drop("not goods (postage, fees, corrections)", is_charge[product])
+    drop(
+        "not goods (postage, fees, corrections)",
+        np.array([*map(_is_charge, products), False])[product],
+    )
     drop("price of zero or less", price <= 0)
     drop("quantity of zero", quantity == 0)
     pair = customer.astype(np.int64) * len(products) + product
@@ -115,27 +183,28 @@ def read_transactions(
     def net_of(times: Array) -> Array:
         return _net_quantities(pair, np.where(keep, quantity, 0), price, times)
 
-    if "date" in table.columns and (quantity[keep] < 0).any():
-        net = with_times(table, "date", net_of, dates, decimal)
-    else:
-        net = net_of(np.zeros(table.rows))
+    net, clock = quantity, None
+    if (quantity[keep] < 0).any():
+        net, clock = in_time(table, "date", options, net_of, strict=False)
+    used |= {"date": clock} if clock else {}
     drop("cancellations", quantity < 0)
     drop("orders cancelled in full", net <= 0)
     counts["lines kept"] = int(keep.sum())
     if not keep.any():
         reasons = "; ".join(f"{reason}: {count:,}" for reason, count in counts.items() if count)
-        raise InputError(f"{path} has no usable lines ({reasons})")
+        raise InputError(f"{table.source} has no usable lines ({reasons})")
     if reduced := int((net < quantity)[keep].sum()):
         table.notes.append(f"{reduced:,} kept orders were reduced by a part-cancellation.")
-    used = ", ".join(f"{r} = {table.columns[r].name}" for r in [*required[:3], money])
-    table.notes.append(f"Columns used: {used}.")
     sold, product = np.unique(product[keep], return_inverse=True)
-    lines = {
-        "customer": np.unique(customer[keep], return_inverse=True)[1],
-        "product": product,
-        "quantity": net[keep],
-        "revenue": (net * price)[keep],
-    }
-    return Transactions(
-        pd.DataFrame(lines), [products[k] for k in sold], counts, totals, table.notes
+    lines = pd.DataFrame(
+        {
+            "customer": np.unique(customer[keep], return_inverse=True)[1],
+            "product": product,
+            "quantity": net[keep],
+            "revenue": (net * price)[keep],
+        }
     )
+    naming = [table.columns["product"], *(c for c in table.others if PRODUCT.rank(c.name))]
+    aliases = [_alias(column, keep, product) for column in naming]
+    names = [products[k] for k in sold]
+    return Transactions(lines, names, counts, totals, table.notes, used, aliases)

@@ -8,14 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files import StrPath, shipped
+from ..files import shipped
 from ..model.instance import Array
-from ..readers.table import Column, Table, plain, read_table
-from ..readers.values import numbers, text
+from ..readers.formats import Source
+from ..readers.names import Role, plain
+from ..readers.options import Options
+from ..readers.table import Table, read_table
+from ..readers.values import Column, numbers, text
 
 _BOOK_COLUMNS = ("question", "kind", "code", "label", "aliases", "correct")
-_QUALTRICS = {"_id": ["ResponseId", "V1"], "_status": ["Status", "V7"]}
-_NOT_REAL = {"1", "2", "8", "9", "12", "17", "surveypreview", "surveytest", "spam"}
+_QUALTRICS = {"_id": Role(["ResponseId", "V1"]), "_status": Role(["Status", "V7"])}
+_NOT_REAL = re.compile(r"1|2|8|9|12|17|.*(preview|test|spam).*")  # codes, or their labels
+_UNANSWERED = ("", "NA", "-99")
 _PERSONAL = re.compile(r"@|\d+\.\d+\.\d+\.\d+|[\da-f]*:[\da-f]*:|\d\.\d{3}")
 
 
@@ -34,12 +38,14 @@ class Responses(NamedTuple):
     counts: dict[str, int]
 
 
-def read_codebook(path: StrPath | None = None) -> dict[str, Question]:
-    source, roles = path or shipped("survey") / "codebook.csv", {c: [c] for c in _BOOK_COLUMNS}
-    table = read_table(source, roles, roles, hint="see survey/README.md")
+def read_codebook(path: Source | None = None) -> dict[str, Question]:
+    roles = {name: Role([name]) for name in _BOOK_COLUMNS}
+    given = shipped("survey") / "codebook.csv" if path is None else path
+    table = read_table(given, roles, roles, hints=dict.fromkeys(roles, "see survey/README.md"))
+    source = table.source
     cells = {r: [text(c.values[k]) for k in c.codes] for r, c in table.columns.items()}
     book: dict[str, Question] = {}
-    for k, code in enumerate(numbers(table, ["code"])["code"].tolist()):
+    for k, code in enumerate(numbers([table.columns["code"]], None, table.delimiter)[0].tolist()):
         name, kind, aliases = cells["question"][k], cells["kind"][k].lower(), cells["aliases"][k]
         if np.isnan(code) or kind not in ("choice", "slider", "check", "arm", "demographic"):
             raise InputError(f"{source}: a row of {name} needs a numeric code and a known kind")
@@ -85,13 +91,13 @@ def _unknown(name: str, column: Column, k: int, allowed: str) -> InputError:
 
 def _coded(name: str, question: Question, table: Table) -> Array:
     column = table.columns[name]
-    given = np.array([text(value) != "" and text(value) != "NA" for value in column.values])
+    given = np.array([text(value) not in _UNANSWERED for value in column.values])
     if question.kind == "slider":
         low, high = sorted(question.labels)
-        share = (numbers(table, [name], ".")[name] - low) / (high - low)
+        share = (numbers([column], ".", None)[0] - low) / (high - low)
         if (bad := given[column.codes] & ~((share >= 0) & (share <= 1))).any():
             raise _unknown(name, column, column.codes[bad.argmax()], f"{low:g} to {high:g}")
-        return share
+        return np.where(given[column.codes], share, np.nan)
     codes = {plain(a): c for c, label in question.labels.items() for a in label.split("|")}
     codes |= {f"{c / 100:g}": c for c, label in question.labels.items() if label == f"{c:g}%"}
     codes |= {f"{code:g}": code for code in question.labels}
@@ -106,18 +112,18 @@ def _coded(name: str, question: Question, table: Table) -> Array:
 
 
 def read_responses(
-    path: StrPath, codebook: StrPath | None = None, encoding: str | None = None
+    path: Source, codebook: Source | None = None, encoding: str | None = None
 ) -> Responses:
     """Read a plain table or a Qualtrics export, and keep those who pass two attention checks."""
     book = read_codebook(codebook)
-    roles = {name: question.names for name, question in book.items()} | _QUALTRICS
+    roles = {name: Role(question.names) for name, question in book.items()} | _QUALTRICS
     required = [name for name, q in book.items() if q.kind not in ("arm", "demographic")]
     hint = "if it goes by another name, add that to the codebook's aliases"
-    table = read_table(path, roles, required, encoding=encoding, hint=hint, private=True)
+    options, hints = Options.of(encoding=encoding), dict.fromkeys(roles, hint)
+    table = read_table(path, roles, required, options, hints=hints, private=True)
     is_data = np.arange(table.rows) >= _extra_header_rows(table)
-    real = is_data & ~(
-        np.isin(_cells(table, "_status"), list(_NOT_REAL)) & ("_id" in table.columns)
-    )
+    fake = np.array([bool(_NOT_REAL.fullmatch(status)) for status in _cells(table, "_status")])
+    real = is_data & ~(fake & ("_id" in table.columns))
     for role, column in table.columns.items():
         table.columns[role] = column._replace(codes=column.codes[real], lines=column.lines[real])
     answers = pd.DataFrame({n: _coded(n, q, table) for n, q in book.items() if n in table.columns})
@@ -130,5 +136,5 @@ def read_responses(
         "valid": int(valid.sum()),
     }
     if not valid.any():
-        raise InputError(f"{path} has no valid responses: {counts}")
+        raise InputError(f"{table.source} has no valid responses: {counts}")
     return Responses(answers[valid].reset_index(drop=True), book, counts)
