@@ -3,8 +3,9 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
-from cases import fair
+from cases import fair, flight
 from scipy import stats
 
 import graceperiod as gp
@@ -120,3 +121,58 @@ def test_bad_input_exits_2_and_names_the_cause(tmp_path, command, content, optio
     (tmp_path / "log.csv").write_text(content)
     code, out, err = command("audit", tmp_path / "log.csv", *options)
     assert (code, out) == (2, "") and message in err
+
+
+def log_of(decisions, **columns):
+    return pd.DataFrame({"type": "a", "decision": decisions, **columns})
+
+
+def test_a_burst_in_a_calm_log_is_refuted_and_placed():
+    decisions = np.concatenate([np.ones(7000), np.arange(200) % 2, np.zeros(9000)])
+    result = gp.audit_log(log_of(decisions))
+    assert result.violated and result.table["closing_low"].max() < 0.05
+    assert 6900 < result.worst.first < result.worst.last < 7300 and "worst stretch" in str(result)
+
+
+def test_too_little_data_is_said_plainly():
+    for result in (
+        gp.audit_log(log_of([1, 1, 0])),
+        gp.audit(gp.single_leg(9), gp.DLP(), FAIRNESS, replications=2),
+    ):
+        assert "too little data to tell" in str(result) and "below 0.000" not in str(result)
+    assert not gp.audit_log(log_of([1] * 200)).too_little_data
+
+
+def test_no_verdict_if_unreadable_rows_could_change_it():
+    def with_unreadable(count):
+        return log_of(np.arange(1000) // 250 % 2, time=["?"] * count + [*range(1000 - count)])
+
+    assert not gp.audit_log(with_unreadable(5)).violated
+    with pytest.raises(gp.InputError, match="no verdict.*no readable time: 200"):
+        gp.audit_log(with_unreadable(200))
+
+
+def test_no_verdict_if_the_order_of_ties_decides_and_the_file_does_not_tell_it():
+    log = log_of(np.repeat([1, 0, 0, 1], 100), day=np.repeat(["2025-01-01", "2025-01-02"], 200))
+    assert not gp.audit_log(log).violated
+    with pytest.raises(gp.InputError, match="no verdict.*order of rows"):
+        gp.audit_log(log.sample(frac=1, random_state=0))
+
+
+def test_a_hard_cut_off_is_refuted_when_not_everyone_buys():
+    shop = gp.Instance([1], [[1]], [40], [1], 400, purchase=[0.25])
+    assert gp.audit(shop, lambda request: request.remaining[0] > 2, FAIRNESS).violated
+    assert not gp.audit(shop, gp.GPFCFS(FAIRNESS), FAIRNESS).violated
+
+
+def test_a_policy_that_trusts_the_rates_is_not_blamed_for_the_luck_of_one_sequence():
+    leg, fairness = flight(), gp.Fairness(0.1, 0.1)
+    options = {
+        "policy": gp.BestFair(fairness).prepare(leg),
+        "fairness": fairness,
+        "replications": 300,
+    }
+    alone = [gp.audit(leg, arrivals=gp.draw_arrivals(leg, s), seed=s, **options) for s in range(20)]
+    unlucky = next(s for s, result in enumerate(alone) if result.violated)
+    assert "your sequence alone" in str(alone[unlucky])
+    assert not gp.audit(leg, seed=unlucky, **options).violated

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, chance
 from ..estimates import Estimate, proportion, rate_floor
-from ..model.fairness import Fairness
+from ..model.fairness import Fairness, checked
 from ..model.instance import Array, Instance
 from ..policies.base import PolicyLike
+from ..policies.fair import Grace
 from ..simulation.runs import draw_arrivals, simulate
 
 if TYPE_CHECKING:
@@ -58,6 +59,9 @@ class Audit:
     table: pd.DataFrame
     """The worst cell for each type, earlier outcome, gap and kind of pool."""
     _profile: pd.DataFrame = field(compare=False)
+    too_little_data: bool = False
+    """Even a policy that tossed a coin for each customer would have passed."""
+    notes: tuple[str, ...] = ()
 
     @property
     def violated(self) -> bool:
@@ -68,13 +72,23 @@ class Audit:
         return "refuted" if self.violated else "not refuted"
 
     def __repr__(self) -> str:
-        return (
-            f"Fairness at α = {self.fairness.alpha:g}, δ = {self.fairness.delta:.3g} is "
-            f"{self.verdict} (false alarms at most {self.error_rate:.0%}).\n"
-            f"  smallest α that the evidence allows: {self.smallest_alpha:.3f}\n"
-            f"  runs with a forced rejection: {self.forced:.2%}\n"
-            f"  worst pair: {self.witness or 'none; no decision ever changed'}"
-        )
+        scant = "There is too little data to tell: a coin toss would have passed too."
+        lines = [
+            f"Fairness at alpha = {self.fairness.alpha:g}, delta = {self.fairness.delta:.3g} is "
+            f"{self.verdict} (false alarms at most {100 * self.error_rate:g}%).",
+            *[scant] * self.too_little_data,
+            *[f"every alpha below {self.smallest_alpha:.3f} is refuted"]
+            * (self.smallest_alpha >= 1e-3),
+            f"runs with a forced rejection: {self.forced:.2%}",
+            f"worst pair: {self.witness or 'none in this sequence'}",
+        ]
+        if (
+            (cell := self.table.iloc[0])["pooled_by"] != "none"
+            and self.violated
+            and cell["changes"]
+        ):
+            lines.append(f"pooled by {cell['pooled_by']}, {cell['rate']:.1%} of such pairs differ")
+        return "\n  ".join([*lines, *self.notes])
 
     def plot(self, title: str | None = None) -> "Figure":
         """How often the witness's type changes decision, customer by customer."""
@@ -95,17 +109,17 @@ def _binned(amount: Array) -> Array:
     return np.minimum(np.log1p(np.maximum(amount, 0)) / np.log(1.25), _BINS - 1).astype(np.int32)
 
 
-def _stock_bins(instance: Instance, types: Array, accepted: Array) -> Array:
-    """After each period, about how many requests the most overbooked resource can still take."""
+def _stock_bins(instance: Instance, types: Array, sold: Array) -> Array:
+    """Before each period, about how many requests the most overbooked resource has room for."""
     use = instance.demand[types] * (types >= 0)[:, None]
-    j = np.argmax(use.sum(axis=0) / np.maximum(instance.capacity, 1e-300))
+    j = np.argmax(instance.purchase[types] @ use / np.maximum(instance.capacity, 1e-300))
     unit = instance.demand[:, j].max() or 1.0
-    sold = np.cumsum(accepted * (use[:, j] / unit).astype(np.float32), axis=1)
-    return _binned(instance.capacity[j] / unit - sold).astype(np.uint8)
+    taken = sold * (use[:, j] / unit).astype(np.float32)
+    return _binned(instance.capacity[j] / unit - np.cumsum(taken, axis=1) + taken).astype(np.uint8)
 
 
 def _groupings(accepted: Array, stock: Array, gap: int) -> Iterator[tuple[str, Array, int]]:
-    """Ways to sort pairs into cells by what is known at the earlier customer, with cell counts."""
+    """Ways to sort pairs into cells by what is known before the later customer, and their sizes."""
     position = np.arange(accepted.shape[1] - gap)
     yield "none", position, len(position)
     if gap == 1:
@@ -115,7 +129,7 @@ def _groupings(accepted: Array, stock: Array, gap: int) -> Iterator[tuple[str, A
         began = np.diff(accepted[:, :-1], axis=1, prepend=accepted[:, :1])
         age = position - np.maximum.accumulate(began * position.astype(np.int32), axis=1)
         yield "length of spell", _binned(position)[age], _BINS
-        yield "stock left", stock[:, :-1], _BINS
+        yield "stock left", stock[:, 1:], _BINS
 
 
 def _counts(events: Array, cells: Array, size: int) -> Array:
@@ -185,6 +199,14 @@ def _witness(
     return Witness(name, first, later, when, outcome, worst is None, float(differs[given].mean()))
 
 
+def _trusts_rates(policy: PolicyLike) -> bool:
+    if trust := getattr(policy, "trust", None):
+        return bool(trust == "rates")
+    if isinstance(policy, Grace):
+        return _trusts_rates(policy.policy)
+    return getattr(policy, "assumes", None) == "rates"
+
+
 def audit(
     instance: Instance,
     policy: PolicyLike,
@@ -199,16 +221,21 @@ def audit(
     """Replay one sequence of customers many times, and look for evidence against `fairness`.
 
     Args:
-        arrivals: the sequence. By default one is drawn from the rates.
+        arrivals: the sequence. By default one is drawn from the rates. A policy that trusts them
+            promises δ only on average, so δ is then tested on fresh customers in each run.
         error_rate: the most often that a fair policy may be refuted.
     """
-    if not 0 < error_rate < 1:
-        raise InputError(f"error_rate must lie strictly between 0 and 1, not {error_rate!r}")
+    fairness, error_rate, drawn = (
+        checked(fairness),
+        chance("error_rate", error_rate),
+        arrivals is None,
+    )
     arrivals = draw_arrivals(instance, seed) if arrivals is None else arrivals
     options: dict[str, Any] = {"replications": replications, "seed": seed, "n_jobs": n_jobs}
     runs = simulate(instance, policy, arrivals=arrivals, record=True, **options)
-    assert runs.arrivals is not None and runs.accepted is not None and runs.no_stock is not None
-    types, stock = runs.arrivals[0], _stock_bins(instance, runs.arrivals[0], runs.accepted)
+    assert runs.arrivals is not None and runs.accepted is not None
+    assert runs.sold is not None and runs.no_stock is not None
+    types, stock = runs.arrivals[0], _stock_bins(instance, runs.arrivals[0], runs.sold)
 
     histories = {}
     for i, name in enumerate(instance.type_names):
@@ -232,6 +259,18 @@ def audit(
     )
     table["smallest_alpha"] = table["low"] / table["allowed"] * fairness.alpha
     table = table.sort_values(["smallest_alpha", "changes"], ascending=False, ignore_index=True)
+    notes = []
+    if _trusts_rates(policy) and drawn:
+        runs = simulate(instance, policy, **options)
+    elif _trusts_rates(policy):
+        notes.append(
+            "This tests delta on your sequence alone. The policy promises it on average over the "
+            "rates, so a rare sequence may refute it, beyond the rate of false alarms."
+        )
+    if len(runs.forced) * fairness.delta < 3:
+        notes.append(
+            f"Too few runs to show that delta holds: that takes {3 / fairness.delta:,.0f}."
+        )
     count = int(np.count_nonzero(runs.forced))
     runs_forced = proportion(count, len(runs.forced), 2 * error_rate * _FORCED_SHARE)
 
@@ -239,8 +278,12 @@ def audit(
     name, witness = worst["type"], None
     if worst["smallest_alpha"] <= fairness.alpha and runs_forced.low > fairness.delta:
         name = max(histories, key=lambda name: histories[name][2].sum(axis=0).max())
-        witness = _witness(name, *histories[name], None)
+        witness = _witness(name, *histories[name], None) if histories[name][2].any() else None
     elif worst["changes"]:
         witness = _witness(name, *histories[name], worst)
     smallest, profile = float(worst["smallest_alpha"]), _profile(*histories[name][1:])
-    return Audit(fairness, error_rate, smallest, runs_forced, witness, table, profile)
+    pairs = max(accepted[:, 1:].size for _, accepted, _ in histories.values())
+    scant = rate_floor(pairs // 4, pairs // 2, share) <= min(fairness.alpha, 0.25)
+    scant &= smallest <= fairness.alpha and runs_forced.low <= fairness.delta
+    found = smallest, runs_forced, witness, table, profile
+    return Audit(fairness, error_rate, *found, bool(scant), tuple(notes))

@@ -69,7 +69,7 @@ class Job:
                 run(chunk)
                 tally.add(*chunk[1:])
                 if self.record:
-                    kept.append((chunk.arrivals.copy(), chunk.out.copy()))
+                    kept.append((chunk.arrivals.copy(), chunk.out.copy(), chunk.buys.copy()))
             row = tally.totals()
             if rows and np.array_equal(row["buyers"], rows[-1]["buyers"]):
                 row["hindsight"] = rows[-1]["hindsight"]
@@ -77,8 +77,9 @@ class Job:
                 plan = solver.forget().solve(self.instance.capacity, row["buyers"])
                 row["hindsight"] = np.array(plan.value)
             if self.record:
-                row["arrivals"], codes = map(np.concatenate, zip(*kept, strict=True))
+                row["arrivals"], codes, buys = map(np.concatenate, zip(*kept, strict=True))
                 row["accepted"] = codes == ACCEPTED
+                row["sold"] = row["accepted"] & buys
                 row["no_stock"] = (codes == NO_STOCK) & (row["arrivals"] >= 0)
             rows.append(row)
         return {name: np.stack([row[name] for row in rows]) for name in rows[0]}

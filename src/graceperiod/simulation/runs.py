@@ -31,8 +31,8 @@ class Runs:
         flips: changes of decision between neighbours of one type.
         sales, envious_by_type: counts, shape (replications, types).
         leftover: unsold stock, shape (replications, resources).
-        arrivals, accepted, no_stock: with `record=True`, shape (replications, periods); else None.
-            Type -1 means that nobody came.
+        arrivals, accepted, sold, no_stock: with `record=True`, shape (replications, periods); else
+            None. Type -1 means that nobody came. `sold` is accepted, and bought.
     """
 
     def __init__(self, instance: Instance, parts: Sequence[Result]) -> None:
@@ -45,7 +45,7 @@ class Runs:
         self.envious_value: Array = (data["envious"] * instance.rewards).sum(axis=1)
         self.flips: Array = data["flips"].sum(axis=1)
         self.arrivals, self.accepted = data.get("arrivals"), data.get("accepted")
-        self.no_stock = data.get("no_stock")
+        self.sold, self.no_stock = data.get("sold"), data.get("no_stock")
 
     @property
     def regret(self) -> Array:
