@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import flight, one_run, seeds
+from cases import MARKETS, fairness_for, flight, one_run, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,15 +15,6 @@ from graceperiod.simulation import job
 
 ERROR_RATE = 1e-4
 FAIRNESS = gp.Fairness(0.2, 0.05)
-MARKETS = {
-    "backward induction": flight(),
-    "priced planning": gp.hub_and_spoke(60, 2),
-    "steering by LP": gp.Instance([3, 2, 1], [[1, 0], [1, 1], [0, 1]], [150, 170], [0.3] * 3, 400),
-}
-
-
-def fairness_for(method, alpha=0.2):
-    return gp.Fairness(alpha, 1e-6 if method == "steering by LP" else 0.05)
 
 
 def risk(instance, policy, replications=4000, **options):

@@ -1,16 +1,21 @@
-"""The live gate."""
+"""The live gate, in memory."""
 
+import copy
 import json
+import pickle
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import one_run, seeds, sparse_network
+from cases import MARKETS, fairness_for, one_run, seeds, sparse_network
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import graceperiod as gp
+from graceperiod.estimates import proportion
 
 STORED = Path(__file__).parent / "stored"
 FAIRNESS = gp.Fairness(0.1, 0.05)
@@ -66,7 +71,7 @@ def test_a_state_survives_a_store_that_reorders_keys(tmp_path):
 
 
 def test_threads_lose_no_sale_and_oversell_nothing():
-    gate = gp.Gate(gp.Instance([1, 1], [[1], [1]], [9000]), FAIRNESS)
+    gate = gp.Gate(gp.Instance([1, 1], [[1], [1]], [9000]), FAIRNESS, 0)
     with ThreadPoolExecutor(8) as pool:
         sold = sum(pool.map(lambda k: sum(gate.decide(k % 2) for _ in range(2000)), range(8)))
     assert 8800 < sold == 9000 - gate.remaining[0]
@@ -77,7 +82,7 @@ def test_it_says_why_it_rejected():
     instance = gp.Instance(
         [1, 1], [[1], [1]], [150], type_names=["a", "b"], resource_names=["seat"]
     )
-    gate = gp.Gate(instance, FAIRNESS)
+    gate = gp.Gate(instance, FAIRNESS, 0)
     assert gate.decide_with_reason("b", False) == (False, "not wanted", None)
     answers = [gate.decide_with_reason("b") for _ in range(300)]
     reasons = list(dict.fromkeys(answer[1:] for answer in answers))
@@ -86,7 +91,7 @@ def test_it_says_why_it_rejected():
 
 
 def test_a_bad_request_is_refused_and_changes_nothing():
-    gate = gp.Gate(gp.single_leg(2), FAIRNESS, trust="horizon")
+    gate = gp.Gate(gp.single_leg(2), FAIRNESS, 0, trust="horizon")
     before = gate.to_json()
     for request in (("nobody", True), (3, True), (-1, True), (True, True), (0, "no")):
         with pytest.raises(gp.InputError):
@@ -100,21 +105,21 @@ def test_a_bad_request_is_refused_and_changes_nothing():
 @pytest.mark.parametrize(
     "edit, message",
     [
-        (lambda d: d.update(version=2), "later release"),
+        (lambda d: d.update(version=3), "later release"),
         (lambda d: d.pop("seed"), "lacks the field 'seed'"),
         (lambda d: d["state"].update(remaining=[1e9]), "exceeds the capacity"),
         (lambda d: d["state"].update(credit=[0]), "credit needs 3 numbers"),
     ],
 )
 def test_a_damaged_state_is_refused(edit, message):
-    saved = json.loads(gp.Gate(gp.single_leg(100), FAIRNESS).to_json())
+    saved = json.loads(gp.Gate(gp.single_leg(100), FAIRNESS, 0).to_json())
     edit(saved)
     with pytest.raises(gp.InputError, match=message):
         gp.Gate.from_json(json.dumps(saved))
 
 
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
-    gate, path = gp.Gate(gp.single_leg(1000), FAIRNESS), tmp_path / "gate.json"
+    gate, path = gp.Gate(gp.single_leg(1000), FAIRNESS, 0), tmp_path / "gate.json"
     gate.save(path)
     gate.decide(0)
 
@@ -126,3 +131,96 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         gate.save(path)
     assert list(tmp_path.iterdir()) == [path]
     assert np.array_equal(gp.Gate.load(path).remaining, gate.remaining + 1)
+
+
+def test_version_2_files_still_open_and_continue():
+    for name, expected in json.loads((STORED / "gate_v2_answers.json").read_text()).items():
+        gate = gp.Gate.load(STORED / name)
+        assert gate.decide(0, request_id="first") == (expected[0] == "1")
+        assert "".join(str(int(gate.decide(k % 2))) for k in range(60)) == expected[1:]
+
+
+@pytest.mark.parametrize("method", MARKETS)
+def test_it_runs_best_fair_as_the_simulator_does_across_a_restart(method):
+    market, policy = MARKETS[method], gp.BestFair(fairness_for(method))
+    for seed in range(3):
+        types, gate = gp.draw_arrivals(market, seed), gp.Gate(market, policy, seed)
+        first = replay(gate, types[:40], [True] * 40)
+        rest = replay(gp.Gate.from_json(gate.to_json()), types[40:], [True] * (len(types) - 40))
+        assert first + rest == one_run(market, policy, seed=seed)
+    assert "drawn from the rates" in gate.promise
+
+
+def test_a_repeated_request_gets_its_first_answer_and_changes_nothing():
+    gate = gp.Gate(gp.Instance([1, 1], [[1], [1]], [80]), FAIRNESS, 0)
+    answers = [gate.decide_with_reason(0, request_id=k) for k in range(100)]
+    gate.release(0, request_id=0)
+    gate.restock(0, 5, request_id=0)
+    gate, before = gp.Gate.from_json(gate.to_json()), gate.to_json()
+    assert [gate.decide_with_reason(0, request_id=k) for k in range(100)] == answers
+    gate.release(0, request_id=0)
+    gate.restock(0, 5, request_id=0)
+    with pytest.raises(gp.InputError, match="already used"):
+        gate.decide(1, request_id=3)
+    assert gate.to_json() == before and 0 < sum(map(bool, answers)) < 100
+
+
+def test_only_what_was_sold_can_be_released():
+    gate = gp.Gate(gp.Instance([1, 1], [[2], [1]], [500]), FAIRNESS, 0)
+    assert gate.decide(0)
+    gate.release(0)
+    for mistake in (
+        lambda: gate.release(0),
+        lambda: gate.release(1),
+        lambda: gate.restock(0, -1),
+        lambda: gate.restock("x", 1),
+    ):
+        with pytest.raises(gp.InputError):
+            mistake()
+    assert gate.remaining == [500]
+
+
+@pytest.mark.parametrize("renewal", ["restock", "release"])
+def test_over_1000_cycles_the_reserve_does_not_creep_and_both_bounds_hold(renewal):
+    """Each bound is refuted wrongly with chance at most 1e-4."""
+    fairness = gp.Fairness(0.3, 0.1)
+    gate, left, forced, waits = gp.Gate(gp.Instance([1], [[1]], [60]), fairness, 0), [], 0, []
+    for _ in range(1000):
+        waits.append(next(k for k in range(1000) if gate.decide(0)))
+        while answer := gate.decide_with_reason(0):
+            pass
+        left.append(gate.remaining[0])
+        forced += answer.reason == "no stock"
+        if renewal == "restock":
+            gate.restock(0, 60 - left[-1])
+        else:
+            for _ in range(int(60 - left[-1])):
+                gate.release(0)
+    assert abs(np.mean(left[-200:]) - np.mean(left[:200])) < 1 and np.mean(left) < 7
+    assert 0 < proportion(forced, 1000, 1e-4).low <= fairness.delta
+    assert 0.2 < proportion(waits[1:].count(0), 999, 1e-4).low <= fairness.alpha
+
+
+def test_customers_lost_to_a_stock_out_are_not_owed_after_a_restock():
+    gate = gp.Gate(gp.Instance([1], [[1]], [100]), FAIRNESS, 0)
+    replay(gate, [0] * 2000, [True] * 2000)
+    gate.restock(0, 1000)
+    assert not any(replay(gate, [0] * 500, [False] * 500))
+
+
+def test_a_gate_without_a_seed_keeps_its_coins_and_warns_once():
+    script = (
+        "import graceperiod as gp; f = gp.Fairness(.1, .1); leg = gp.single_leg(9)\n"
+        "a = gp.Gate(leg, f)\nb = gp.Gate(leg, f)\n"
+        "print(a.to_json() == gp.Gate(leg, f, 0).to_json())"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.strip() == "True" and done.stderr.count("same coins") == 1
+
+
+def test_copies_continue_alike_and_a_saved_file_is_private(tmp_path):
+    gate = gp.Gate.load(STORED / "gate_v1.json")
+    for twin in (copy.copy(gate), copy.deepcopy(gate), pickle.loads(pickle.dumps(gate))):
+        assert twin is not gate and twin.to_json() == gate.to_json()
+    gate.save(tmp_path / "gate.json")
+    assert sys.platform == "win32" or (tmp_path / "gate.json").stat().st_mode & 0o077 == 0

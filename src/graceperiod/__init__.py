@@ -21,7 +21,7 @@ _MODULES = {
     "policies.fair": "Grace GPFCFS GPBidPrice GPBookingLimits GPNesting",
     "policies.segmented": "GPDLP GPRDLP GPBidPriceOGD",
     "best.policy": "BestFair DynamicProgram",
-    "policies.live": "Gate",
+    "live.gate": "Gate",
     "simulation.runs": "simulate draw_arrivals",
     "simulation.compare": "compare sweep",
     "analysis.audit": "audit",

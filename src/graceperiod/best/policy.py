@@ -16,6 +16,7 @@ from ..engine.table import Table
 from ..errors import InputError
 from ..estimates import Estimate
 from ..files import source_digest, write_atomically
+from ..model.document import to_document as describe
 from ..model.fairness import Fairness, checked
 from ..model.instance import Instance, checked_arrivals, checked_instance
 from ..policies.base import Policy, Run, Starter
@@ -132,6 +133,12 @@ class Prepared(Policy):
                 "forced (95% interval). New sequences may fare worse."
             ]
         return "\n  ".join(lines)
+
+    def prepare(self, instance: Instance) -> "Prepared":
+        """Itself, for the instance that it was prepared for."""
+        if describe(instance) != describe(self.instance):
+            raise InputError("this policy was prepared for another instance")
+        return self
 
     def _seller(self) -> Gated:
         return self.found.recipe.seller(self.instance, self.fairness)

@@ -68,6 +68,14 @@ def open_accounts(net: Network, guard: Guard, delta: float) -> Array:
     return accounts
 
 
+def renew(accounts: Array, opening: Array, share: Array) -> None:
+    """Stock was added. Refill each budget by this `share` of its `opening` one, but not beyond."""
+    accounts["budget"] = np.minimum(
+        accounts["budget"] + share * opening["budget"], opening["budget"]
+    )
+    accounts["changes"] += share > 0
+
+
 def quiet_floor(net: Network, guard: Guard, accounts: Array) -> Array:
     """The stock above which the ledger would allow every move."""
     return accounts["ceiling"] + (HEAD_START + HEADROOM) * net.heaviest / guard.beta

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..live.store import Store, is_store
 from ..model.instance import Array
 from .formats import Source
 from .names import plain, role, words
@@ -94,6 +95,8 @@ def _refuse_counts(table: Table, options: Options, moments: int) -> None:
 
 def read_log(path: Source, **reading: Any) -> Log:
     options = Options.of(**reading)
+    if is_store(path):
+        path = Store(path).decisions()[["order", "type", "accepted"]]
     named = {"time" if r in ("order", "date") else r: n for r, n in options.columns.items()}
     options = replace(options, columns=named)
     table = read_table(path, ROLES, ["type", "decision"], options, WATCHED)

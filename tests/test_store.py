@@ -1,0 +1,175 @@
+"""The stored gate, with real processes."""
+
+import json
+import multiprocessing
+import os
+import pickle
+import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cases import MARKETS, fairness_for, one_run
+
+import graceperiod as gp
+
+STORED = Path(__file__).parent / "stored"
+SHOP = gp.Instance([3, 1], [[2], [1]], [2500], type_names=["pair", "single"])
+FAIRNESS = gp.Fairness(0.1, 0.01)
+needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "gate.db"
+
+
+def sell_for_ever(gate, name, receipts):
+    with open(receipts, "a", buffering=1) as stream:
+        for k in range(10**9):
+            stream.write(f"{name}-{k} {gate.decide(k % 2, k % 7 > 0, request_id=f'{name}-{k}')}\n")
+
+
+@needs_fork
+def test_killed_processes_lose_no_sale_and_decide_as_one_gate_would(path):
+    gate, rng, receipts = (
+        gp.Gate(SHOP, FAIRNESS, 7, store=path),
+        np.random.default_rng(0),
+        path.with_suffix(".txt"),
+    )
+
+    def worker(name):
+        process = multiprocessing.get_context("fork").Process(
+            target=sell_for_ever, args=(gate, name, receipts)
+        )
+        process.start()
+        return process
+
+    workers, kills = [worker(f"w{k}") for k in range(4)], 0
+    try:
+        while kills < 20 or gate.remaining[0] > 400:
+            time.sleep(rng.uniform(0, 0.03))
+            k, kills = rng.integers(4), kills + 1
+            workers[k].kill()
+            workers[k].join()
+            workers[k] = worker(f"r{kills}")
+    finally:
+        for process in workers:
+            process.kill()
+            process.join()
+
+    record, alone = gp.Gate(SHOP, FAIRNESS, store=path).decisions(), gp.Gate(SHOP, FAIRNESS, 7)
+    kept = dict(zip(record["request_id"], record["accepted"].astype(str), strict=True))
+    told = dict(line.split() for line in receipts.read_text().splitlines())
+    assert len(told) > 1000 and told.items() <= kept.items()
+    assert [alone.decide(row.type, row.wanted) for row in record.itertuples()] == record[
+        "accepted"
+    ].tolist()
+    sold = record["type"].map({"pair": 2, "single": 1})[record["accepted"]].sum()
+    assert 0 <= 2500 - sold == gate.remaining[0]
+
+
+def test_threads_that_create_it_at_once_and_retry_share_one_gate(path):
+    def work(_):
+        gate = gp.Gate(SHOP, FAIRNESS, store=path)
+        return [gate.decide("single", request_id=k) for k in range(100)]
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(work, range(4))) == [[True] * 100] * 4
+    assert gp.Gate.load(path).remaining == [2400]
+
+
+def test_a_store_has_a_secret_seed_and_is_private(tmp_path):
+    gates = [gp.Gate(SHOP, FAIRNESS, store=tmp_path / name) for name in "ab"]
+    assert len({0, *(json.loads(gate.to_json())["seed"] for gate in gates)}) == 3
+    assert os.name != "posix" or not any(p.stat().st_mode & 0o077 for p in tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "instance, fairness, options, what",
+    [
+        (SHOP.replace(capacity=[9]), FAIRNESS, {}, "instance"),
+        (SHOP, gp.Fairness(0.2, 0.01), {}, "alpha"),
+        (SHOP, gp.Fairness(0.1, 0.02), {}, "delta"),
+        (SHOP, FAIRNESS, {"seed": 2}, "seed"),
+    ],
+)
+def test_a_store_made_for_something_else_is_refused(path, instance, fairness, options, what):
+    gp.Gate(SHOP, FAIRNESS, 1, store=path).decide(0)
+    with pytest.raises(gp.InputError, match=f"made for another {what}"):
+        gp.Gate(instance, fairness, store=path, **options)
+    assert gp.Gate(SHOP, FAIRNESS, store=path).remaining == [2498]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[:6000],
+        lambda data: b"some text",
+        lambda data: data.replace(np.float64(2498 + 2.5e-7).tobytes(), np.float64(2500).tobytes()),
+    ],
+    ids=["empty", "cut short", "another file", "one number"],
+)
+def test_a_damaged_store_is_refused_and_left_as_it_is(path, damage):
+    with closing(gp.Gate(SHOP, FAIRNESS, store=path)) as gate:
+        gate.decide(0)
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    with pytest.raises(gp.InputError, match="damaged"):
+        gp.Gate(SHOP, FAIRNESS, store=path)
+    assert path.read_bytes() == damaged
+
+
+def test_a_full_disk_refuses_the_request_and_loses_nothing(path):
+    gate, alone = gp.Gate(SHOP, FAIRNESS, 1, store=path), gp.Gate(SHOP, FAIRNESS, 1)
+    gate._store._db.execute("PRAGMA max_page_count = 1")  # SQLite's own way to run out of room
+    with pytest.raises(gp.InputError, match="disk is full"):
+        for _ in range(2000):
+            assert gate.decide(1) == alone.decide(1)
+    gate._store._db.execute("PRAGMA max_page_count = 100000")
+    assert gate.to_json() == alone.to_json() and gate.decide(1) == alone.decide(1)
+
+
+def test_a_saved_gate_moves_into_a_store_once(path):
+    answers = "".join(
+        str(int(gp.Gate.load(STORED / "gate_v1.json", store=path).decide(k % 2, k % 5 > 0)))
+        for k in range(200)
+    )
+    assert answers == (STORED / "gate_v1_answers.txt").read_text().strip()
+    with pytest.raises(gp.InputError, match="would overwrite"):
+        gp.Gate.load(path).save(path)
+
+
+def test_a_version_1_store_still_opens_and_continues(path):
+    gate = gp.Gate.load(shutil.copy(STORED / "gate_store_v1.db", path))
+    expected = json.loads((STORED / "gate_v2_answers.json").read_text())["gate_v2.json"]
+    assert "".join(str(int(gate.decide(k % 2))) for k in range(60)) == expected[1:]
+
+
+def test_a_later_store_is_refused(path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("graceperiod.live.store.VERSION", 2)
+        gp.Gate(SHOP, FAIRNESS, store=path).close()
+    with pytest.raises(gp.InputError, match="later release"):
+        gp.Gate(SHOP, FAIRNESS, store=path)
+
+
+def test_its_record_can_be_audited_and_a_pickle_shares_it(path, command):
+    gate = gp.Gate(SHOP, FAIRNESS, 0, store=path)
+    twin = pickle.loads(pickle.dumps(gate))
+    answers = [(gate, twin)[k % 2].decide(1, k % 3 > 0) for k in range(600)]
+    assert gp.audit_log(gate.decisions(), 0.1).table["accepted"].sum() == sum(answers)
+    code, out, _ = command("audit", path, "--alpha", "0.1")
+    assert code == 0 and f"{sum(answers)} of 600 accepted" in out
+
+
+@pytest.mark.parametrize("method", MARKETS)
+def test_two_gates_on_one_store_run_best_fair_as_the_simulator_does(path, method):
+    market, policy = MARKETS[method], gp.BestFair(fairness_for(method))
+    gates = [gp.Gate(market, policy, 0, store=path) for _ in range(2)]
+    turns = enumerate(gp.draw_arrivals(market))
+    answers = [gates[t % 2].decide(i) if i >= 0 else bool(gates[t % 2].skip()) for t, i in turns]
+    assert answers == one_run(market, policy)
