@@ -5,21 +5,31 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from cases import notebook
 
 import graceperiod as gp
 from graceperiod.readers.names import Role
 from graceperiod.readers.table import read_table
-from graceperiod.retail.calibration import shipped_calibration
-from graceperiod.retail.online import SOURCE, recalibrate
+from graceperiod.retail.online import SOURCE, recalibrate, shipped_retail
 from graceperiod.survey import responses
 
 
+def reference(outside, horizon):
+    given = json.loads(outside("reference_instance.json").read_text())
+    capacity = horizon * np.array(given["capacity_per_period"])
+    return gp.Instance(given["rewards"], given["demand"], capacity, given["rates"], horizon)
+
+
 def test_the_shipped_calibration_is_what_the_raw_file_gives(outside):
-    fresh, kept = recalibrate(outside("online_retail.csv.gz")), shipped_calibration()
-    assert fresh.about["totals"]["quantity"] == 5_176_450
-    assert json.loads(json.dumps(fresh.about | {"source": SOURCE})) == kept.about
-    for name in ("rewards", "demand", "capacity", "rates"):
-        assert getattr(fresh.market, name) == pytest.approx(getattr(kept.market, name))
+    fresh, kept = recalibrate(outside("online_retail.csv.gz")), shipped_retail()
+    assert fresh.calibrations["balanced"].about["totals"]["quantity"] == 5_176_450
+    for new, old in zip(fresh.calibrations.values(), kept.calibrations.values(), strict=True):
+        assert json.loads(json.dumps(new.about | {"source": SOURCE})) == old.about
+        for name in ("rewards", "demand", "capacity", "rates"):
+            assert getattr(new.market, name) == pytest.approx(getattr(old.market, name))
+    assert np.allclose(fresh.products, kept.products) and np.allclose(
+        fresh.customers, kept.customers
+    )
 
 
 @pytest.mark.parametrize("load", ["1.0", "1.2", "1.6"])
@@ -44,14 +54,19 @@ def test_topaloglus_figures(outside, load, spread):
     ],
 )
 def test_revenue_and_envy_on_the_reference_instance(outside, horizon, name, revenue, envy):
-    given = json.loads(outside("reference_instance.json").read_text())
-    capacity = horizon * np.array(given["capacity_per_period"])
-    instance = gp.Instance(given["rewards"], given["demand"], capacity, given["rates"], horizon)
+    instance = reference(outside, horizon)
     fairness = gp.Fairness(0.05, 1 / horizon)
     policy = gp.GPDLP(fairness) if name == "GP-DLP" else gp.Grace(gp.DLP(), fairness)
     unfair, fair = gp.compare(instance, {"DLP": gp.DLP(), name: policy}, replications=30).values()
     assert fair.revenue.mean() >= revenue * unfair.revenue.mean()
     assert fair.envious.mean() <= envy * unfair.envious.mean()
+
+
+@pytest.mark.parametrize("horizon, share", [(5_000, 0.887), (50_000, 0.988), (500_000, 0.9987)])
+def test_best_fair_on_the_reference_instance(outside, horizon, share):
+    policy = gp.BestFair(gp.Fairness(0.05, 1 / horizon))
+    runs = gp.simulate(reference(outside, horizon), policy, replications=50)
+    assert runs.revenue.sum() >= share * runs.hindsight.sum()
 
 
 @pytest.mark.parametrize("name, extra", [("qualtrics_sample", 2), ("qualtrics_sample_legacy", 1)])
@@ -61,3 +76,18 @@ def test_the_header_rows_of_real_qualtrics_exports(outside, name, extra):
     assert responses._extra_header_rows(table) == extra
     with pytest.raises(gp.InputError, match="no column for Q3"):
         responses.read_responses(path)
+
+
+def test_best_fair_on_the_hardest_benchmark_network(outside):
+    network = gp.read_instance(outside("airline/rm_200_4_1.6_4.0.txt"))
+    published = pd.read_csv(outside("airline/published.csv"), index_col=0)["lagrangian_revenue"]
+    best = gp.BestFair(gp.Fairness(0.05, 0.01)).prepare(network)
+    assert best.assurance == "certified" and best.revenue.low > 0.87 * published["rm_200_4_1.6_4.0"]
+
+
+def test_a_history_keeps_the_promise_on_a_real_hotels_nights(outside):
+    book, fairness = notebook("16"), gp.Fairness(0.05, 0.01)
+    hotel, past, coming = book.hotel_nights(outside("resort_hotel.csv.gz"), 60)
+    policies = gp.BestFair(fairness, past).prepare(hotel), gp.GPBidPrice(fairness, 5)
+    ours, other = (book.replayed(hotel, policy, coming, 40).mean(axis=1) for policy in policies)
+    assert ours[1] <= 2.5 * fairness.delta and ours[0] > other[0]

@@ -46,14 +46,27 @@ class Calibration:
         return cls(from_document(document, str(path)), document.get("about", {}))
 
 
+FILES = {
+    "balanced": "online_retail.json",
+    "paper": "online_retail_paper.json",
+    "paper-lines": "online_retail_paper_lines.json",
+}
+
+
 @cache
-def shipped_calibration() -> Calibration:
-    return Calibration.load(shipped("data") / "online_retail.json")
+def shipped_calibration(clusters: str = "balanced") -> Calibration:
+    return Calibration.load(shipped("data") / FILES[clusters])
 
 
-def retail_instance(horizon: int = 50_000, seed: int = 0) -> Instance:
-    """Section 7's instance, from the shipped calibration of Online Retail (Chen, Sain and Guo).
+def retail_instance(horizon: int = 50_000, seed: int = 0, clusters: str = "balanced") -> Instance:
+    """Section 7's instance, from a shipped calibration of Online Retail (Chen, Sain and Guo).
 
     It has 20 customer types and 40 product groups. `seed` draws the capacities.
+
+    Args:
+        clusters: "balanced" are ours. "paper" clusters customers by the quantities that they
+            bought, and "paper-lines" the invoice lines themselves; see notebook 10.
     """
-    return shipped_calibration().instance(horizon, seed)
+    if not isinstance(clusters, str) or clusters not in FILES:
+        raise InputError(f"clusters is one of {', '.join(FILES)}: not {clusters!r}")
+    return shipped_calibration(clusters).instance(horizon, seed)

@@ -38,14 +38,27 @@ def _kmeans(rows: Any, clusters: int, seed: int, starts: int, weights: Any = Non
         return np.asarray(model.fit_predict(rows, sample_weight=weights))
 
 
-def literal_clusters(data: Transactions, types: int, groups: int, seed: int) -> tuple[Array, Array]:
-    """Cluster sizes from section 7 as written: raw quantities, and whole descriptions."""
-    units = _units(data.lines, data.lines["product"].to_numpy())
-    customers = _kmeans(units, min(types, units.shape[0]), seed, 1)
-    descriptions = np.arange(len(data.products))[:, None]
-    model = KModes(min(groups, len(descriptions)), init="random", n_init=1, random_state=seed)
-    products = model.fit_predict(descriptions) if groups < len(descriptions) else descriptions[:, 0]
-    return -np.sort(-np.bincount(customers)), -np.sort(-np.bincount(products))
+def paper_clusters(
+    data: Transactions, types: int, groups: int, seed: int
+) -> dict[str, Calibration]:
+    """Section 7 as written. K-modes gets whole descriptions, and K-means raw quantities: of each
+    customer ("paper"), or of each line beside its one-hot description ("paper-lines")."""
+    lines, group = data.lines, np.arange(len(data.products))
+    if groups < len(group):
+        group = KModes(groups, init="random", n_init=1, random_state=seed).fit_predict(
+            group[:, None]
+        )
+    group = _by_size(group, np.bincount(lines["product"]))
+    by_customer = _units(lines, lines["product"].to_numpy())
+    one_hot = sparse.csr_matrix((np.ones(len(lines)), (np.arange(len(lines)), lines["product"])))
+    by_line = sparse.hstack([one_hot, lines[["quantity"]].to_numpy()], format="csr")
+    kinds = {
+        "paper": _kmeans(by_customer, min(types, by_customer.shape[0]), seed, 1)[lines["customer"]],
+        "paper-lines": _kmeans(by_line, min(types, len(lines)), seed, 1),
+    }
+    return {
+        name: _measured(data, _by_size(kind, None), group, seed) for name, kind in kinds.items()
+    }
 
 
 def _words(name: str) -> list[str]:
@@ -63,17 +76,44 @@ def _by_size(cluster: Array, weights: Any) -> Array:
     return np.argsort(np.argsort(-np.bincount(cluster, weights), kind="stable"))[cluster]
 
 
-def _product_groups(names: list[str], facts: pd.DataFrame, groups: int, seed: int) -> Array:
-    """K-modes on a price band, a pack-size band, and the last common word of the name."""
-    if len(names) <= groups:
-        return _by_size(np.arange(len(names)), facts["lines"])
-    words = [_words(name) for name in names]
+def _facts(lines: pd.DataFrame) -> pd.DataFrame:
+    by_product = lines.assign(price=lines["revenue"] / lines["quantity"]).groupby("product")
+    return by_product.agg(
+        price=("price", "median"), pack=("quantity", "median"), lines=("quantity", "size")
+    )
+
+
+def product_features(data: Transactions) -> pd.DataFrame:
+    """For each product: a price band, a pack-size band, and the last common word of its name."""
+    facts, words = _facts(data.lines), [_words(name) for name in data.products]
     uses = Counter(word for name in words for word in sorted(set(name)))
-    common = [w for w, count in uses.most_common(_VOCABULARY) if 1 < count < len(names) * 0.9]
-    noun = np.array([([-1] + [common.index(w) for w in name if w in common])[-1] for name in words])
-    # The word counts twice, to balance two bands. For bare ids, popularity stands in for it.
-    extra = [noun, noun] if common else [_bands(facts["lines"], 4)]
-    rows = np.column_stack([_bands(facts["price"], 5), _bands(facts["pack"], 4), *extra])
+    common = [w for w, count in uses.most_common(_VOCABULARY) if 1 < count < len(words) * 0.9]
+    features = {"price band": _bands(facts["price"], 5), "pack band": _bands(facts["pack"], 4)}
+    if common:
+        known = ([-1] + [common.index(w) for w in name if w in common] for name in words)
+        features["word"] = np.array([numbers[-1] for numbers in known])
+    else:  # for bare ids, popularity stands in for the word
+        features["popularity"] = _bands(facts["lines"], 4)
+    return pd.DataFrame(features)
+
+
+def customer_features(data: Transactions, group: Array) -> pd.DataFrame:
+    """For each customer: lines, revenue, and units of each product group."""
+    lines = data.lines
+    totals = lines.groupby("customer")["revenue"].agg(lines="size", revenue="sum")
+    units = pd.DataFrame(_units(lines, group[lines["product"]]).toarray())
+    return totals.join(units.add_prefix("units of group "))
+
+
+def _product_groups(data: Transactions, groups: int, seed: int) -> Array:
+    """K-modes on `product_features`."""
+    sizes = np.bincount(data.lines["product"])
+    if len(sizes) <= groups:
+        return _by_size(np.arange(len(sizes)), sizes)
+    features = product_features(data)
+    if "word" in features:  # it counts twice, to balance two bands
+        features["again"] = features["word"]
+    rows = features.to_numpy()
     distinct, kind = np.unique(rows, axis=0, return_inverse=True)
     fitted = distinct[np.sort(kind)[:: -(-len(kind) // _MOST_FITTED)]]  # sorted: order matters
     modes = np.unique(fitted, axis=0)
@@ -84,7 +124,7 @@ def _product_groups(names: list[str], facts: pd.DataFrame, groups: int, seed: in
     # Mismatches often tie. Nearness of the bands decides, or the first mode would take them all.
     gaps = np.abs(distinct[:, None, :] - modes)
     nearest = (100 * (gaps > 0).sum(axis=2) + gaps[:, :, :2].sum(axis=2)).argmin(axis=1)
-    return _by_size(nearest[kind], facts["lines"])
+    return _by_size(nearest[kind], sizes)
 
 
 def _customer_types(lines: pd.DataFrame, group: Array, types: int, seed: int) -> Array:
@@ -126,18 +166,10 @@ def _rounded(values: Array) -> Array:
     return np.array([float(f"{x:.9g}") for x in values.ravel()]).reshape(values.shape)
 
 
-def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Calibration, Array]:
-    """The calibration, and the group of each product."""
-    types, groups = whole_number("types", types), whole_number("groups", groups)
-    if max(types, groups) > MOST_CLUSTERS:
-        raise InputError(f"types and groups are each limited to {MOST_CLUSTERS}")
-    lines = data.lines.assign(price=data.lines["revenue"] / data.lines["quantity"])
-    facts = lines.groupby("product").agg(
-        price=("price", "median"), pack=("quantity", "median"), lines=("quantity", "size")
-    )
-    group = _product_groups(data.products, facts, groups, whole_number("seed", seed, 0))
-    kind = _customer_types(lines, group, types, seed)
-    line_type, line_group = kind[lines["customer"]], group[lines["product"]]
+def _measured(data: Transactions, line_type: Array, group: Array, seed: int) -> Calibration:
+    """The market that these clusters make: each type's rate, mean revenue and mean basket."""
+    lines, facts = data.lines, _facts(data.lines)
+    line_group = group[lines["product"]]
     count = np.bincount(line_type)
     units = sparse.coo_matrix((lines["quantity"], (line_type, line_group))).toarray()
     rewards = np.bincount(line_type, lines["revenue"]) / count
@@ -149,7 +181,7 @@ def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Cal
     about_types = [
         {
             "name": f"T{i:02}",
-            "customers": int((kind == i).sum()),
+            "customers": int(lines["customer"][line_type == i].nunique()),
             "lines": int(count[i]),
             "revenue per line": round(float(rewards[i]), 2),
             "units per line": round(float(units[i].sum() / count[i]), 1),
@@ -157,16 +189,6 @@ def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Cal
         }
         for i in range(len(count))
     ]
-    used = ", ".join(f"{role} = {name}" for role, name in data.columns.items())
-    notes = [f"Columns used: {used}.", *data.notes]
-    for noun, asked, got, count_of, things, alike in (
-        ("customer types", types, len(count), len(kind), "customers", "what they buy"),
-        ("product groups", groups, len(names), len(group), "products", "price, pack size and name"),
-    ):
-        if got < asked:
-            cause = f"the {count_of:,} {things} are too much alike in {alike}"
-            cause = f"there are only {count_of:,} {things}" if got == count_of else cause
-            notes.append(f"Using fewer {noun}: {got}, not {asked}, as {cause}.")
     market = Instance(
         _rounded(rewards),
         _rounded(units / count[:, None]),
@@ -176,9 +198,29 @@ def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Cal
         type_names=[str(entry["name"]) for entry in about_types],
         resource_names=names,
     )
-    about = {"columns": data.columns, "totals": data.totals, "counts": data.counts}
-    about |= {"notes": notes, "seed": seed}
-    return Calibration(market, about | {"types": about_types, "groups": about_groups}), group
+    used = ", ".join(f"{role} = {name}" for role, name in data.columns.items())
+    about: dict[str, Any] = {"totals": data.totals, "counts": data.counts, "seed": seed}
+    about["notes"] = [f"Columns used: {used}.", *data.notes]
+    return Calibration(market, about | {"types": about_types, "groups": about_groups})
+
+
+def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Calibration, Array]:
+    """The calibration, and the group of each product."""
+    types, groups = whole_number("types", types), whole_number("groups", groups)
+    if max(types, groups) > MOST_CLUSTERS:
+        raise InputError(f"types and groups are each limited to {MOST_CLUSTERS}")
+    group = _product_groups(data, groups, whole_number("seed", seed, 0))
+    kind = _customer_types(data.lines, group, types, seed)
+    result = _measured(data, kind[data.lines["customer"]], group, seed)
+    for noun, asked, found, things, alike in (
+        ("customer types", types, kind, "customers", "what they buy"),
+        ("product groups", groups, group, "products", "price, pack size and name"),
+    ):
+        if (got := found.max() + 1) < asked:
+            cause = f"the {len(found):,} {things} are too much alike in {alike}"
+            cause = f"there are only {got:,} {things}" if got == len(found) else cause
+            result.about["notes"].append(f"Using fewer {noun}: {got}, not {asked}, as {cause}.")
+    return result, group
 
 
 def calibrate(

@@ -7,10 +7,13 @@ import tempfile
 import urllib.request
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
 
 from ..errors import InputError
 from ..files import StrPath, shipped, write_atomically
-from .calibration import Calibration, shipped_calibration
+from .calibration import FILES, Calibration, shipped_calibration
 from .transactions import read_transactions
 
 URL = "https://archive.ics.uci.edu/static/public/352/online+retail.zip"
@@ -31,16 +34,32 @@ def find_raw() -> Path | None:
     return None
 
 
-def recalibrate(path: StrPath, types: int = 20, groups: int = 40, seed: int = 0) -> Calibration:
-    """Calibrate, and record what the paper's literal clustering gives. The defaults are shipped."""
-    from .clusters import cluster, literal_clusters
+class Retail(NamedTuple):
+    """The three calibrations, and the tables that ours is fitted on. They name nobody."""
+
+    calibrations: dict[str, Calibration]
+    products: pd.DataFrame
+    customers: pd.DataFrame
+
+
+def shipped_retail() -> Retail:
+    tables = (pd.read_csv(shipped("data") / f"online_retail_{n}.csv") for n in Retail._fields[1:])
+    return Retail({name: shipped_calibration(name) for name in FILES}, *tables)
+
+
+def recalibrate(path: StrPath, types: int = 20, groups: int = 40, seed: int = 0) -> Retail:
+    """From the raw file. The defaults give what is shipped."""
+    from .clusters import cluster, customer_features, paper_clusters, product_features
 
     data = read_transactions(path)
-    result = cluster(data, types, groups, seed)[0]
-    customers, products = literal_clusters(data, types, groups, seed)
-    result.about["literal"] = {"customers": customers.tolist(), "products": products.tolist()}
-    result.about["source"] = Path(path).name
-    return result
+    ours, group = cluster(data, types, groups, seed)
+    calibrations = {"balanced": ours} | paper_clusters(data, types, groups, seed)
+    for calibration in calibrations.values():
+        calibration.about["source"] = Path(path).name
+    products = product_features(data).assign(group=group).value_counts().rename("products")
+    customers = customer_features(data, group).round(2)
+    customers = customers.sort_values(list(customers), ignore_index=True)  # not in the order of ids
+    return Retail(calibrations, products.sort_index().reset_index(), customers)
 
 
 def differences(totals: Mapping[str, float], expected: Mapping[str, float]) -> list[str]:
