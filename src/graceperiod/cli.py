@@ -105,7 +105,7 @@ def _parser() -> argparse.ArgumentParser:
         subparser.set_defaults(run=run)
         return subparser
 
-    add = command("reproduce", _reproduce, "run the notebooks in order").add_argument
+    add = command("reproduce", _reproduce, "run the notebooks").add_argument
     add("notebook", nargs="*", metavar="NOTEBOOK", help="number, name or path (default: all)")
     add("--out", type=Path, default=Path("results"), metavar="DIR", help="default: results")
     add("-p", "--parameter", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"))

@@ -16,6 +16,9 @@ class NotebookError(Exception):
         super().__init__(message)
         self.notebook, self.bad_input = notebook, bad_input
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.notebook, self.bad_input)
+
 
 def whole_number(name: str, value: object, least: int = 1) -> int:
     """Return `value` as an int, allowing `1e6` but not `2.5` or `True`."""

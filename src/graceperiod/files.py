@@ -21,6 +21,11 @@ def shipped(name: str) -> Path:
     return inside if inside.exists() else PACKAGE.parents[1] / name
 
 
+def output_folder() -> Path | None:
+    """Where the runner wants a notebook's files. None when a notebook runs by itself."""
+    return Path(name) if (name := os.environ.get("GRACEPERIOD_OUT")) else None
+
+
 def source_digest(*folders: str) -> str:
     """A short digest that changes whenever a Python file does: in these folders, or in any."""
     paths = (path for name in folders or [""] for path in sorted((PACKAGE / name).rglob("*.py")))

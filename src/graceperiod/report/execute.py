@@ -19,7 +19,7 @@ from nbclient.exceptions import DeadKernelError
 from ..errors import InputError, NotebookError
 
 Notebook = Any
-_PROGRESS = re.compile(r".*(part/s|s/part)\]")
+_PROGRESS = re.compile(r".*(part/s|s/part|runs/s|s/ runs)\]")
 
 
 def read(path: Path) -> Notebook:
@@ -35,7 +35,11 @@ def written(notebook: Notebook) -> str:
 
 def parameters_of(notebook: Notebook) -> set[str]:
     cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
-    names = (node for cell in cells for node in ast.walk(ast.parse(cell.source)))
+    try:
+        trees = [ast.parse(re.sub(r"(?m)^[%!].*", "", cell.source)) for cell in cells]  # no magics
+    except SyntaxError as error:
+        raise InputError(f"a cell of parameters is not valid Python: {error}") from None
+    names = (node for tree in trees for node in ast.walk(tree))
     return {n.id for n in names if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
 
 
@@ -105,8 +109,7 @@ def execute(
         source.write_text(written(notebook), encoding="utf-8")
         try:
             done = papermill.execute_notebook(
-                source,
-                result,
+                *(str(path).replace("{", "{{").replace("}", "}}") for path in (source, result)),
                 dict(parameters),
                 kernel_name="python3",
                 language="python",
@@ -126,6 +129,8 @@ def execute(
             raise NotebookError(message, notebook, False) from None
     if any(o.get("ename") == "KeyboardInterrupt" for c in done.cells for o in c.get("outputs", [])):
         raise KeyboardInterrupt
-    if any(c.cell_type == "code" and c.source and not c.execution_count for c in done.cells):
+    if any(
+        c.cell_type == "code" and c.source.strip() and not c.execution_count for c in done.cells
+    ):
         raise KeyboardInterrupt  # papermill can return quietly after one
     return _tidied(done)

@@ -4,28 +4,32 @@ Files are written only under `graceperiod reproduce`, which names a folder in GR
 """
 
 import html
+import inspect
 import json
 import os
 import re
 import warnings
-from pathlib import Path
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from IPython.display import display
 
 from ..analysis.audit import Audit, summary
+from ..engine.coins import coin, keys_for
 from ..estimates import Estimate
-from ..files import write_atomically
+from ..files import output_folder, shipped, write_atomically
+from ..model.instance import Array, Instance
 from ..plotting.style import Picture
+from ..policies.base import PolicyLike
+from ..simulation.runs import simulate
+from . import scorecard
+from .pages import highlighted
+from .scorecard import TEXT as TEXT
 
-HOLDS, CONDITIONAL = "holds", "holds with conditions"
-FAILS, UNCHECKED = "fails as printed", "cannot be checked"
 UNCONFIRMED = "NOT confirmed"
-
-
-def output_folder() -> Path | None:
-    return Path(name) if (name := os.environ.get("GRACEPERIOD_OUT")) else None
 
 
 def resources() -> dict[str, Any]:
@@ -53,6 +57,18 @@ def say(*sentences: str) -> None:
     """A paragraph of computed prose. It is plain text, whatever a user's labels contain."""
     text = " ".join(sentences)
     _show(text, f"<p>{html.escape(text)}</p>")
+
+
+def answer(*sentences: str) -> None:
+    """A study's conclusion, which the command prints too."""
+    text = " ".join(sentences)
+    _show(text, f"<blockquote>{html.escape(text)}</blockquote>", graceperiod_answer=text)
+
+
+def source(*functions: Any) -> None:
+    """Show code from the package, as it runs."""
+    text = "\n\n".join(inspect.getsource(getattr(f, "py_func", f)) for f in functions)
+    _show(text, highlighted(text))
 
 
 def heading(text: str, level: int = 2) -> None:
@@ -93,6 +109,8 @@ def keep(name: str, frame: pd.DataFrame) -> None:
 def table(name: str, rows: Any, formats: str | dict[str, str] = ",.4g", links: str = "") -> None:
     """Show and keep a frame, or a list of dicts. `links` names a column of notebook names."""
     frame = pd.DataFrame(rows)
+    if frame.empty:
+        return
     keep(name, frame)
     shown = frame.reset_index() if any(frame.index.names) else frame.copy()
     for label in shown:
@@ -106,9 +124,18 @@ def table(name: str, rows: Any, formats: str | dict[str, str] = ",.4g", links: s
         _show(shown.to_string(index=False), markup.replace("<td>", '<td style="text-align:left">'))
 
 
+def recorded(name: str) -> pd.DataFrame:
+    """A table that was kept from a run on data which the project does not ship."""
+    frame = pd.read_csv(shipped("data") / f"{name}.csv")
+    for label in [label for label in frame if f"{label} low" in frame]:
+        ends = frame.pop(f"{label} low"), frame.pop(f"{label} high")
+        frame[label] = pd.Series(list(map(Estimate, frame[label], *ends)), dtype=object)
+    return frame
+
+
 def audits(name: str, results: dict[str, Audit]) -> None:
     """Show and keep several audits, one row each."""
-    table(name, summary(results), ".3f")
+    table(name, summary(results), {"smallest α allowed": ".3f", "runs forced": ".1%"})
 
 
 def _cell(cell: Any, spec: str) -> str:
@@ -130,20 +157,31 @@ def confirm(condition: Any, conclusion: str) -> None:
     say(f"✓ Confirmed: {conclusion}" if condition else f"✗ {UNCONFIRMED} here: {conclusion}")
 
 
-def score(where: str, claim: str, supported: Any, evidence: str, condition: str = "") -> None:
-    """Judge one claim of the paper, and leave the row in the cell's output for the scorecard.
+def coins(seed: int, count: int) -> Array:
+    """The coins that a gate tosses, period by period, in a seed's first run."""
+    key = keys_for(seed, 0).gate
+    return np.array([coin(key, period) for period in range(count)])
 
-    Args:
-        supported: the outcome of the check; None if there is not enough to check it with.
-        condition: what the claim needs beyond the printed text, if the check assumed anything.
-    """
-    outcome = CONDITIONAL if condition else HOLDS
-    outcome = UNCHECKED if supported is None else outcome if supported else FAILS
-    evidence += f" Condition: {condition}" if outcome == CONDITIONAL else ""
-    row = {"where": where, "claim": claim, "verdict": outcome, "evidence": evidence}
-    head, body = f"{where}: {outcome}.", f"Claim: {claim} Found: {evidence}"
-    markup = f"<blockquote><b>{html.escape(head)}</b> {html.escape(body)}</blockquote>"
-    _show(f"{head} {body}", markup, graceperiod_claim=row)
+
+def same(decisions: Iterable[Any], market: Instance, policy: PolicyLike, seed: int) -> None:
+    """Confirm that a notebook's own code decides as the package does in a seed's first run."""
+    theirs = simulate(market, policy, replications=1, seed=seed, record=True).accepted
+    assert theirs is not None
+    agree = np.array_equal(list(decisions), theirs[0])
+    confirm(agree, f"the code above and the package make the same {theirs.size:,} decisions.")
+
+
+def _score(kind: str, where: str, claim: str, holds: Any, found: str, **how: Any) -> None:
+    row = scorecard.judged(kind, where, claim, holds, found, **how)
+    head = f"{where}: {row['verdict']}."
+    parts = {"Claim": claim, "Judged on": row["judged on"], "Found": row["evidence"]}
+    body = "".join(f"<br><i>{name}:</i> {html.escape(text)}" for name, text in parts.items())
+    text = " ".join([head, *(f"{name}: {text}" for name, text in parts.items())])
+    _show(text, f"<blockquote><b>{html.escape(head)}</b>{body}</blockquote>", graceperiod_claim=row)
+
+
+# Each judges a claim of the paper and leaves a row for the scorecard; see `scorecard.judged`.
+result, erratum, slip = (partial(_score, kind) for kind in scorecard.KINDS)
 
 
 # Missing glyphs in a user's label are not worth a warning in the middle of a report.

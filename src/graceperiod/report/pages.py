@@ -1,9 +1,11 @@
 """Executed notebooks as HTML pages that need no network."""
 
+import ast
 import html
 import re
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import quote
 
 from latex2mathml.converter import convert
 from markdown_it import MarkdownIt
@@ -33,7 +35,36 @@ th, td { text-align: left; vertical-align: top; }
 table.dataframe { border: 0; } .dataframe td, .dataframe th { border-width: 0 0 1px; }
 blockquote { margin: .6rem 0; padding: .4rem .9rem; border-left: 4px solid #0072b2; }
 blockquote { background: #f3f8fb; }
-""" + HtmlFormatter().get_style_defs(".highlight")
+nav { display: flex; justify-content: space-between; gap: 1rem; font-size: 14px; }
+summary { color: #666; font-size: 13px; cursor: pointer; } li { margin: .4rem 0; }
+main > table, .math.block, math[display=block] { display: block; overflow-x: auto; }
+p, li, blockquote { overflow-wrap: break-word; } .contents { list-style: none; padding: 0; }
+.dataframe td { min-width: 4.5rem; } td.long { min-width: 15rem; }
+"""
+
+
+def highlighted(code: str) -> str:
+    return str(highlight(code, PythonLexer(), HtmlFormatter(noclasses=True)))
+
+
+def _folded(code: str) -> str:
+    """A cell's code, behind a label if all that it does is to import or to report."""
+    try:
+        statements = [ast.unparse(statement) for statement in ast.parse(code).body]
+    except SyntaxError:
+        return highlighted(code)
+    for label, starts in (("imports", ("import ", "from ")), ("reporting code", "nb.")):
+        if all(statement.startswith(starts) for statement in statements):
+            return f"<details><summary>{label}</summary>{highlighted(code)}</details>"
+    return highlighted(code)
+
+
+def _answer_of(notebook: Any) -> str:
+    """The sentence in bold under the title, as HTML."""
+    bold = re.search(
+        r"\*\*(.+?)\*\*", notebook.cells[0].source if notebook.cells else "", re.DOTALL
+    )
+    return str(_MARKDOWN.renderInline(bold[1])) if bold else ""
 
 
 def title_of(notebook: Any) -> str:
@@ -47,7 +78,8 @@ def _page(title: str, body: str, nav: str = "") -> str:
     return (
         '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{html.escape(title)}</title><style>{_CSS}</style>{nav}<main>{body}</main></html>\n"
+        f"<title>{html.escape(title)}</title><style>{_CSS}</style>{nav}<main>{body}</main>"
+        f"{nav}</html>\n"
     )
 
 
@@ -64,7 +96,7 @@ def _output(output: Any) -> str:
     return f"<pre>{html.escape(text)}</pre>"
 
 
-def notebook_page(notebook: Any, report_title: str | None = None) -> str:
+def notebook_page(notebook: Any, report_title: str | None = None, nav: str = "") -> str:
     """A page of the compendium or, given a title, a report that stands alone and shows no code."""
     parts = [f"<h1>{html.escape(report_title)}</h1>"] if report_title else []
     for cell in notebook.cells:
@@ -72,21 +104,31 @@ def notebook_page(notebook: Any, report_title: str | None = None) -> str:
             parts.append(_MARKDOWN.render(cell.source))
             continue
         if not report_title:
-            parts.append(highlight(cell.source, PythonLexer(), HtmlFormatter()))
+            parts.append(_folded(cell.source))
         parts += [f'<div class="output">{_output(output)}</div>' for output in cell.outputs]
     body = re.sub(r'<a href="(\w+)\.ipynb"', r'<a href="\1.html"', "\n".join(parts))
-    nav = "" if report_title else '<nav><a href="index.html">All notebooks</a></nav>'
+    body = re.sub(r"<td( style=[^>]*>[^<]{50})", r'<td class="long"\1', body)
     return _page(report_title or title_of(notebook), body, nav)
 
 
-def index_page(titles: Mapping[str, str]) -> str:
-    rows = "".join(
-        f'<tr><td><a href="{html.escape(name)}.html">{html.escape(name)}</a></td>'
-        f"<td>{html.escape(title)}</td></tr>"
-        for name, title in titles.items()
-    )
+def site(notebooks: Mapping[str, Any]) -> dict[str, str]:
+    """A page for each notebook, linked to its neighbours, and the contents as "index"."""
+
+    def link(name: str, text: str) -> str:
+        return f'<a href="{html.escape(quote(name))}.html">{html.escape(text)}</a>'
+
+    names, pages, items = sorted(notebooks), {}, []
+    for k, name in enumerate(names):
+        before = link(names[k - 1], "← Previous") if k else "<span></span>"
+        after = link(names[k + 1], "Next →") if names[k + 1 :] else "<span></span>"
+        nav = f"<nav>{before}{link('index', 'Contents')}{after}</nav>"
+        pages[name] = notebook_page(notebooks[name], nav=nav)
+        title = link(name, f"{name.partition('_')[0]}. {title_of(notebooks[name])}")
+        items.append(f"<li><b>{title}</b><br>{_answer_of(notebooks[name])}</li>")
     intro = (
         "<h1>graceperiod</h1><p>An independent check of “Grace Period is All You Need” "
-        "(Jaillet, Podimata and Zhou, arXiv:2402.08533).</p>"
+        "(Jaillet, Podimata and Zhou, arXiv:2402.08533). Each notebook asks one question. The "
+        "answers here are for the default parameters.</p>"
     )
-    return _page("graceperiod", f"{intro}<table>{rows}</table>")
+    contents = f'{intro}<ul class="contents">{"".join(items)}</ul>'
+    return pages | {"index": _page("graceperiod", contents)}

@@ -1,15 +1,18 @@
-"""Run the notebooks in order into an output folder, and refresh the committed copies."""
+"""Run the notebooks into an output folder, and refresh the committed copies."""
 
 import difflib
+import multiprocessing
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import joblib
 
 from ..errors import InputError, NotebookError
 from ..files import PACKAGE, shipped, write_atomically
-from .execute import execute, parameters_of, read, written
-from .pages import index_page, notebook_page, title_of
+from .execute import Notebook, execute, parameters_of, read, written
+from .pages import site
 
 
 def select(names: Sequence[str]) -> list[Path]:
@@ -37,6 +40,48 @@ def _check_parameters(given: Mapping[str, Any], known: set[str]) -> None:
         )
 
 
+class _Task(NamedTuple):
+    path: Path
+    parameters: dict[str, Any]
+    variables: dict[str, str]
+
+
+def _run(task: _Task) -> tuple[Path, Notebook | NotebookError, float]:
+    began = time.monotonic()
+    try:
+        done = execute(task.path.stem, read(task.path), task.parameters, task.variables)
+    except NotebookError as error:
+        done = error
+    return task.path, done, time.monotonic() - began
+
+
+def _run_quietly(task: _Task) -> tuple[Path, Notebook | NotebookError, float] | None:
+    try:
+        return _run(task)
+    except KeyboardInterrupt:  # the parent reports it
+        return None
+
+
+def _finished(tasks: list[_Task]) -> Iterator[tuple[Path, Notebook | NotebookError, float]]:
+    """Each notebook as it finishes. Ours run side by side, but for the scorecard, which is last."""
+    ours = all(task.path.parent == shipped("notebooks").resolve() for task in tasks)
+    last = [task for task in tasks if task.path.stem == "15_scorecard"]
+    tasks = [task for task in tasks if task not in last]
+    workers = min(joblib.cpu_count(), len(tasks), 8)
+    if not ours or workers < 2 or any("calibration_file" in task.parameters for task in tasks):
+        yield from map(_run, tasks)  # one may read what an earlier one wrote
+    else:
+        for task in tasks:  # long sweeps keep their own workers; at the defaults none is long
+            if not task.parameters:
+                task.variables.update(LOKY_MAX_CPU_COUNT="1", OMP_NUM_THREADS="1")
+        with multiprocessing.get_context("spawn").Pool(workers) as pool:
+            for outcome in pool.imap_unordered(_run_quietly, tasks[::-1]):  # the slowest first
+                if outcome is None:
+                    raise KeyboardInterrupt
+                yield outcome
+    yield from map(_run, last)
+
+
 def reproduce(
     names: Sequence[str],
     out: Path,
@@ -58,27 +103,32 @@ def reproduce(
     if refresh:
         variables["GRACEPERIOD_STRICT"] = "1"
 
-    titles = {path.stem: title_of(read(path)) for path in (out / "notebooks").glob("*.ipynb")}
-    for number, (path, book) in enumerate(books.items(), 1):
-        print(f"[{number}/{len(books)}] {path.stem}", flush=True)
-        began, declared = time.monotonic(), parameters_of(book)
-        failed = out / "failed" / path.name
-        try:
-            own = {name: value for name, value in parameters.items() if name in declared}
-            done = execute(path.stem, book, own, variables)
-        except NotebookError as error:
-            write_atomically(failed, written(error.notebook))
-            error.add_note(f"Its outputs so far are in {failed}; finished notebooks are in {out}.")
-            raise
-        failed.unlink(missing_ok=True)
-        text, titles[path.stem] = written(done), title_of(done)
-        write_atomically(out / "notebooks" / path.name, text)
-        write_atomically(out / "html" / f"{path.stem}.html", notebook_page(done))
-        write_atomically(out / "html" / "index.html", index_page(dict(sorted(titles.items()))))
-        if refresh:
-            write_atomically(path, text)
-            for picture in (out / "figures").glob(f"{path.stem[:2]}_*.png"):
-                write_atomically(home.parent / "figures" / picture.name, picture.read_bytes())
-        doubt = ", some conclusions not confirmed" if "✗ NOT confirmed" in text else ""
-        print(f"  done in {time.monotonic() - began:.0f} s{doubt}", flush=True)
+    tasks = [
+        _Task(
+            path, {k: v for k, v in parameters.items() if k in parameters_of(book)}, dict(variables)
+        )
+        for path, book in books.items()
+    ]
+    print(f"Running {len(tasks)} notebook{'s' * (len(tasks) > 1)}", flush=True)
+    try:
+        for number, (path, done, seconds) in enumerate(_finished(tasks), 1):
+            failed = out / "failed" / path.name
+            if isinstance(done, NotebookError):
+                write_atomically(failed, written(done.notebook))
+                done.add_note(
+                    f"Its outputs so far are in {failed}; finished notebooks are in {out}."
+                )
+                raise done
+            failed.unlink(missing_ok=True)
+            write_atomically(out / "notebooks" / path.name, text := written(done))
+            if refresh:
+                write_atomically(path, text)
+                for picture in (out / "figures").glob(f"{path.stem[:2]}_*.png"):
+                    write_atomically(home.parent / "figures" / picture.name, picture.read_bytes())
+            doubt = ", some conclusions not confirmed" if "✗ NOT confirmed" in text else ""
+            print(f"[{number}/{len(tasks)}] {path.stem}, in {seconds:.0f} s{doubt}", flush=True)
+    finally:
+        finished = {path.stem: read(path) for path in (out / "notebooks").glob("*.ipynb")}
+        for name, page in site(finished).items():
+            write_atomically(out / "html" / f"{name}.html", page)
     print(f"Open {out / 'html' / 'index.html'}")

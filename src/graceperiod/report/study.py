@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import textwrap
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -138,5 +139,8 @@ def study(
         done = execute("the study", book, parameters, variables)
         for made in filter(Path.is_file, scratch.rglob("*")):
             write_atomically(out / made.relative_to(scratch), made.read_bytes())
+    for output in (output for cell in done.cells for output in cell.get("outputs", [])):
+        if answer := output.get("metadata", {}).get("graceperiod_answer"):
+            print(f"\n{textwrap.fill(answer, 100)}\n")
     title = f"What fairness would cost: {path.name}"
     return write_atomically(out / "report.html", notebook_page(done, title))
