@@ -1,5 +1,10 @@
 """Random instances and arrival sequences, and every policy by name."""
 
+import json
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 from hypothesis import strategies as st
 
@@ -94,3 +99,14 @@ MARKETS = {
 
 def fairness_for(method, alpha=0.2):
     return gp.Fairness(alpha, 1e-6 if method == "steering by LP" else 0.05)
+
+
+@cache
+def notebook(number):
+    """What a notebook defines in its cells tagged `definitions`."""
+    path = next((Path(__file__).parents[1] / "notebooks").glob(f"{number}_*.ipynb"))
+    names = {}
+    for cell in json.loads(path.read_bytes())["cells"]:
+        if "definitions" in cell["metadata"].get("tags", []):
+            exec("".join(cell["source"]), names)
+    return SimpleNamespace(**names)

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from cases import MARKETS, fairness_for, flight, one_run, seeds
+from cases import MARKETS, fairness_for, flight, notebook, one_run, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import graceperiod as gp
-from graceperiod.analysis.optimal import FairOptimum
 from graceperiod.best import policy, search
 from graceperiod.best.forecast import future
 from graceperiod.estimates import proportion
@@ -37,9 +36,9 @@ def small_leg(seed):
 @given(seeds, st.sampled_from([0.1, 0.6]), st.sampled_from([1e-3, 0.02, 0.3]))
 def test_backward_induction_agrees_with_the_lp_of_notebook_02(seed, alpha, delta):
     leg = small_leg(seed)
-    best, lp = gp.BestFair(gp.Fairness(alpha, delta)).prepare(leg), FairOptimum(leg)
-    assert best.revenue.value == pytest.approx(lp.revenue(alpha, delta), abs=1e-5)
-    assert gp.DynamicProgram().revenue(leg) == pytest.approx(lp.revenue(1, 1), abs=1e-5)
+    best, lp = gp.BestFair(gp.Fairness(alpha, delta)).prepare(leg), notebook("02").fair_optimum
+    assert best.revenue.value == pytest.approx(lp(leg, alpha, delta), abs=1e-5)
+    assert gp.DynamicProgram().revenue(leg) == pytest.approx(lp(leg, 1, 1), abs=1e-5)
     assert best.risk.value <= delta and best.assurance == "exact"
 
 

@@ -3,14 +3,14 @@ import math
 
 import numpy as np
 import pytest
-from cases import seeds, sparse_network
+from cases import notebook, seeds, sparse_network
 from hypothesis import given, settings
 from scipy import stats
+from scipy.optimize import linprog
 
 import graceperiod as gp
 from graceperiod import estimates
-from graceperiod.analysis.optimal import FairOptimum
-from graceperiod.model.lp import Solver, stated_lp
+from graceperiod.model.lp import Solver
 
 GOOD = {"rewards": [2, 1], "demand": [[1], [0.5]], "capacity": [9], "rates": [0.3, 0.4]}
 
@@ -93,7 +93,9 @@ def test_the_reused_solver_agrees_with_cvxpy(seed):
         now = instance.replace(capacity=instance.capacity * rng.random(instance.n_resources))
         customers = rng.integers(0, 200, instance.n_types)
         plan = solver.solve(now.capacity, customers)
-        assert plan.value == pytest.approx(stated_lp(now, customers).solve(), rel=1e-6, abs=1e-6)
+        bounds = [(0, count) for count in customers]
+        stated = linprog(-now.rewards, now.demand.T, now.capacity, bounds=bounds)
+        assert plan.value == pytest.approx(-stated.fun, rel=1e-6, abs=1e-6)
         surplus = np.maximum(now.rewards - now.demand @ plan.bid_prices, 0)
         assert plan.bid_prices @ now.capacity + surplus @ customers == pytest.approx(plan.value)
 
@@ -121,12 +123,14 @@ def test_merged_subgroups_pay_their_weighted_reward():
 
 
 def test_the_exact_optimum_on_cases_solved_by_hand():
-    endless = FairOptimum(gp.Instance([1], [[1]], [3], [1.0]))
-    assert endless.revenue(0.5, 0) == pytest.approx(0, abs=1e-8)
+    optimum, endless = notebook("02").fair_optimum, gp.Instance([1], [[1]], [3], [1.0])
+    assert optimum(endless, 0.5, 0) == pytest.approx(0, abs=1e-8)
     # Open with chance p, and close at once: p·(1 + q + q²) sales, and a risk of p·q².
-    assert endless.revenue(0.5, 1 / 8) == pytest.approx(0.5 * 1.75)
+    assert optimum(endless, 0.5, 1 / 8) == pytest.approx(0.5 * 1.75)
     # With β = 1 fairness asks nothing but room for the customer who is turned away.
-    assert FairOptimum(gp.Instance([1], [[1]], [3], [1.0], 9)).revenue(1, 0) == pytest.approx(3)
+    assert optimum(endless.replace(horizon=9), 1, 0) == pytest.approx(3)
+    rich = endless.replace(rewards=[1e12])
+    assert optimum(rich, 0.5, 1 / 8) == pytest.approx(1e12 * 0.5 * 1.75)
 
 
 def test_an_instance_survives_its_file(tmp_path):

@@ -5,14 +5,15 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from cases import notebook
 from scipy import stats
 
 import graceperiod as gp
-from graceperiod.survey import published
-from graceperiod.survey.inference import analyse, respondents_needed
 from graceperiod.survey.responses import read_codebook, read_responses
 from graceperiod.survey.synthetic import EFFECTS, synthetic_responses
 
+published = notebook("12")
+analyse, respondents_needed = published.analyse, published.respondents_needed
 PERSONAL = {
     "RecipientLastName": "Quillfeather",
     "RecipientEmail": "someone@example.org",
@@ -51,7 +52,7 @@ def test_counts_are_recovered_where_a_percentage_allows():
 
 
 def test_worst_case_bounds_cover_every_possible_data_set():
-    assert published.worst_mcnemar(8, 2, 10) == pytest.approx(stats.binomtest(8, 10).pvalue)
+    assert max(published.mcnemar(8, 2, 10)) == pytest.approx(stats.binomtest(8, 10).pvalue)
     answers = np.random.default_rng(0).beta(0.2, 0.35, 140)
     interval, p_value = published.worst_mean(round(answers.mean(), 2), 140, 0.005)
     actual = stats.ttest_1samp(answers, 0.5)
@@ -131,3 +132,8 @@ def test_labels_for_spam_and_minus_99_for_unanswered(tmp_path):
     slider = next(name for name, question in whole.codebook.items() if question.kind == "slider")
     found = read_responses(frame.assign(**{slider: -99}))
     assert found.counts["previews, tests and spam"] == 3 and found.answers[slider].isna().all()
+
+
+def test_a_published_claim_can_come_out_any_way():
+    ranges = [0.001, 0.01], [0.01, 0.2], [0.2, 0.9]
+    assert [published.settled(p_values, 0.05) for p_values in ranges] == [True, None, False]

@@ -4,9 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..estimates import Estimate, ratio
+from ..model.fairness import Fairness
 from ..model.instance import Array, Instance
 from ..policies.base import PolicyLike
 from ..simulation.runs import simulate
@@ -70,13 +72,27 @@ def worst_case(
 def worst_ratios(
     fares: ArrayLike,
     capacities: Sequence[int],
-    policies: Callable[[int], Mapping[str, PolicyLike]],
+    policies: Callable[[Fairness], Mapping[str, PolicyLike]],
+    alpha: float,
     **options: Any,
-) -> dict[str, list[WorstCase]]:
-    """`worst_case` at each capacity, for the policies made for that capacity."""
-    cases: dict[str, list[WorstCase]] = {}
-    for capacity in capacities:
-        for name, policy in policies(capacity).items():
-            case = worst_case(hostile_leg(fares, capacity), policy, **options)
-            cases.setdefault(name, []).append(case)
-    return cases
+) -> pd.DataFrame:
+    """The ratio of `worst_case` for each capacity m and policy, made for δ = 1/m and β = α."""
+    rows = [
+        {
+            name: worst_case(hostile_leg(fares, m), policy, **options).ratio
+            for name, policy in policies(Fairness(alpha, 1 / m, rule="tight")).items()
+        }
+        for m in capacities
+    ]
+    return pd.DataFrame(rows, pd.Index(capacities, name="m"))
+
+
+def scaled_gap(ratios: pd.DataFrame, classical: str, fair: str) -> "pd.Series[float]":
+    """The gap between two columns of `worst_ratios`, in units of log m / m."""
+    values = ratios.map(lambda ratio: ratio.value)
+    return (values[classical] - values[fair]) * ratios.index / np.log(ratios.index)
+
+
+def is_bounded(gap: "pd.Series[float]") -> bool:
+    """Whether it grows by at most half. At the first capacity a reserve may take all the stock."""
+    return bool(gap.iloc[-1] <= 1.5 * gap.iloc[:2].max())

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..estimates import Estimate, ratio
-from ..model.instance import Array, Instance
-from ..model.lp import solve_dlp
+from ..model.instance import Array
 from ..simulation.runs import Runs
 
 NOTICE = 0.56  # the paper's chance of noticing, from its survey's closing question
@@ -23,9 +22,3 @@ def break_even_terms(unfair: Runs, fair: Runs, notice: float = NOTICE) -> tuple[
 def break_even(lost: Array, saved: Array) -> Estimate:
     """The c above which fairness pays. Negative: it pays anyway. Not a number: it saves no envy."""
     return ratio(lost, saved) if saved.mean() > 0 else Estimate(np.nan, np.nan, np.nan)
-
-
-def dlp_envy(instance: Instance) -> tuple[float, float]:
-    """DLP's envious customers while stock lasts: exactly, and by Proposition 1's 2p(1 − p)."""
-    came, p = instance.expected_arrivals(), solve_dlp(instance).probability
-    return float(came @ ((1 - p) * (1 - (1 - p) ** 2))), float(came @ (2 * p * (1 - p)))

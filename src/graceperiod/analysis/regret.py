@@ -18,13 +18,13 @@ TOLERANCE = 0.05
 def regret_sweeps(
     policies: Callable[[Fairness], Policies], alpha: float, horizons: Sequence[int], **options: Any
 ) -> dict[str, Sweep]:
-    """Run the policies, made for δ = 1/T, on both legs at each horizon."""
+    """Run the policies, made for δ = 1/T and β = α, on both legs at each horizon."""
     if len(set(horizons)) < 2:
         raise InputError(f"a rate of growth needs two or more horizons, not {list(horizons)}")
     return {
         name: sweep(
             {horizon: single_leg(horizon, stock) for horizon in horizons},
-            lambda leg: policies(Fairness(alpha, 1 / leg.periods)),
+            lambda leg: policies(Fairness(alpha, 1 / leg.periods, rule="tight")),
             independent=True,
             **options,
         )
@@ -50,7 +50,10 @@ def within(fits: pd.DataFrame, leg: str, policy: str, power: float) -> bool:
     return not fits.loc[(leg, policy), "exponent, last step"].low > power + TOLERANCE
 
 
-def growth(fits: pd.DataFrame, policy: str) -> str:
-    """A policy's last-step exponents, in words."""
-    steps = (f"{fits.loc[(leg, policy), 'exponent, last step']:.2f} ({leg})" for leg in LEGS)
-    return f"{policy}'s regret grows with exponent {' and '.join(steps)}."
+def growth(fits: pd.DataFrame, *policies: str) -> str:
+    """The policies' last-step exponents, in words."""
+    steps = fits["exponent, last step"]
+    parts = (
+        f"{name}: {' and '.join(f'{steps[leg, name]:.2f}' for leg in LEGS)}" for name in policies
+    )
+    return f"Exponents of the regret on the {' and '.join(LEGS)} legs. {'; '.join(parts)}."

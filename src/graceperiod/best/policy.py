@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -122,7 +122,7 @@ class Prepared(Policy):
 
     def __repr__(self) -> str:
         revenue, risk = self.revenue, self.risk
-        lines = [f"BestFair, by {self.method}.", self.promise]
+        lines = [f"BestFair uses {self.method}.", self.promise]
         if self.found.runs:
             lines += [f"Revenue {revenue:,.1f}; forced in {risk:.2%} of runs (95% intervals)."]
         else:
@@ -147,7 +147,15 @@ class Prepared(Policy):
         for name in ("demand", "capacity", "horizon"):
             if not np.array_equal(getattr(instance, name), getattr(self.instance, name)):
                 raise InputError(f"this policy was prepared for an instance with another {name}")
-        return _starter(self._seller())
+        return _starter(self._shared if self.method == "backward induction" else self._seller())
+
+    @cached_property
+    def _shared(self) -> Gated:
+        """A table is slow to build, and safe to share."""
+        return self._seller()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_shared"}
 
 
 @dataclass(frozen=True)

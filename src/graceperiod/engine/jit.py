@@ -37,9 +37,9 @@ def _cache_folder() -> Path | None:
 CACHE = _cache_folder()
 
 
-def _compile(function: Function, inline: str) -> Function:
+def _compile(function: Function, inline: str, **options: Any) -> Function:
     config: Any = numba.config
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "inline": inline}
+    options |= {"nogil": True, "error_model": "numpy", "inline": inline}
     before, config.CACHE_DIR = config.CACHE_DIR, str(CACHE)
     try:
         return cast(Function, numba.njit(cache=CACHE is not None, **options)(function))
@@ -55,3 +55,8 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile into each caller: for small helpers that run once per arrival."""
     return _compile(function, "always")
+
+
+def borrowing(function: Function) -> Function:
+    """For a helper that allocates nothing. Counting references would take most of its time."""
+    return _compile(function, "never", _nrt=False, forceinline=True)

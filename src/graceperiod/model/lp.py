@@ -1,16 +1,12 @@
 """The deterministic LP (equation 2), which is also the hindsight LP (equation 1)."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .instance import Array, Instance, checked_instance, one_each
-
-if TYPE_CHECKING:
-    import cvxpy
 
 
 @dataclass(frozen=True)
@@ -24,15 +20,6 @@ class Plan:
     """Share of each type to accept (x/λ)."""
     bid_prices: Array
     """Dual value of a unit of each resource (θ). Not unique if the LP is degenerate."""
-
-
-def stated_lp(instance: Instance, customers: ArrayLike) -> "cvxpy.Problem":
-    """The model as the paper states it. `Solver` is its fast equivalent."""
-    import cvxpy as cp
-
-    sales = cp.Variable(instance.n_types, nonneg=True, name="sales")
-    limits = [instance.demand.T @ sales <= instance.capacity, sales <= np.asarray(customers)]
-    return cp.Problem(cp.Maximize(instance.rewards @ sales), limits)
 
 
 def _unit(values: Array) -> Array:

@@ -6,13 +6,13 @@ Algorithms 6, 8 and 9 "break" at the first request that does not fit, and then r
 import numpy as np
 
 from ..engine.coins import coin
-from ..engine.jit import inlined, kernel
+from ..engine.jit import borrowing, kernel
 from ..engine.stock import NO_STOCK
 from ..model.instance import Array
 from .grace import Shop, answer, fits
 
 
-@inlined
+@kernel
 def _stop(shop: Shop, t: int) -> bool:
     shop.decisions[t:] = NO_STOCK
     return False
@@ -67,7 +67,7 @@ def bid_prices_by_ogd(shop: Shop, eta: Array, T: int, remaining: bool) -> bool:
     return True
 
 
-@inlined
+@borrowing
 def counted(s: Array, members: Array, i: int) -> int:
     """The sales that count against b_i: s_i for a booking limit, and Σ_{j ≥ i} s_j for a nest."""
     total = 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.coins import coin
-from ..engine.jit import inlined, kernel
+from ..engine.jit import borrowing, kernel
 from ..engine.stock import ACCEPTED, NO_STOCK, REJECTED
 from ..model.instance import Array
 
@@ -27,13 +27,13 @@ class Shop(NamedTuple):
     """Fixes the coins."""
 
 
-@inlined
+@kernel
 def printed_reserve(A: Array, gamma: float) -> float:
     """ā·n·γ: room for γ more customers of each of the n types, at the largest request."""
     return A.max() * len(A) * gamma
 
 
-@inlined
+@borrowing
 def fits(shop: Shop, i: int) -> bool:
     """A_i ≤ m(t)."""
     enough = True
@@ -42,7 +42,7 @@ def fits(shop: Shop, i: int) -> bool:
     return enough
 
 
-@inlined
+@borrowing
 def is_scarce(shop: Shop, reserve: float) -> bool:
     """min_j m_j(t) ≤ reserve."""
     scarce = False
@@ -51,7 +51,7 @@ def is_scarce(shop: Shop, reserve: float) -> bool:
     return scarce
 
 
-@inlined
+@borrowing
 def answer(shop: Shop, t: int, accept: bool) -> bool:
     """Accept or reject the customer of period t, stock permitting. Returns whether they bought."""
     i = shop.arrivals[t]
@@ -65,13 +65,13 @@ def answer(shop: Shop, t: int, accept: bool) -> bool:
     return accept and shop.buys[t]
 
 
-@inlined
+@borrowing
 def decreasing(shop: Shop, t: int, beta: float) -> bool:
     """Definition 4: after an acceptance, accept with probability 1 − β; else reject."""
     return shop.previous[shop.arrivals[t]] and coin(shop.key, t) >= beta
 
 
-@inlined
+@borrowing
 def increasing(shop: Shop, t: int, beta: float) -> bool:
     """Definition 5: after a rejection, accept with probability β; else accept."""
     return shop.previous[shop.arrivals[t]] or coin(shop.key, t) < beta

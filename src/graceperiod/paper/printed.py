@@ -72,8 +72,8 @@ def _segmented(policy: Any, instance: Instance) -> Algorithm:
         how = read(2 / 3)
         steps = ogd_steps(instance, policy.step, how.length)
         return lambda shop, rng: stochastic.gp_ogd(shop, how, instance, steps, rng)
-    solves = list(solve_periods(getattr(policy, "schedule", [0]), instance.periods))
-    planner, how = Planner(instance), read(1 / 2 if solves == [0] else 1 / 3)
+    solves = np.array(solve_periods(getattr(policy, "schedule", [0]), instance.periods))
+    planner, how = Planner(instance), read(1 / 2 if len(solves) == 1 else 1 / 3)
     return lambda shop, rng: stochastic.gp_rdlp(
         shop, how, instance, solves, lambda t, m: planner(t, m).probability, rng
     )

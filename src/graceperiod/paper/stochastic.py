@@ -4,7 +4,7 @@ The paper describes them three times, and the descriptions differ. `Reading` hol
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -58,28 +58,31 @@ def segment(shop: Shop, how: Reading, y: Array, t1: int, t2: int) -> Array:
     return y - accepted if how.whole_shortfall else w
 
 
-def _segments(
-    shop: Shop, how: Reading, market: Instance, share: Array, z: Array,
-    t1: int, t2: int, rng: np.random.Generator,
-) -> Array:  # fmt: skip
-    """Algorithm 2 on each segment from t1 to t2, with y ~ z + Bin(length·λ, x/λ)."""
-    starts = np.arange(t1, t2, how.length)
-    expected = market.expected_arrivals(starts, np.minimum(starts + how.length, t2))
+def draws(market: Instance, share: Array, edges: Array, rng: np.random.Generator) -> Array:
+    """For each segment between `edges` and each type, a draw from Bin(length·λ, x/λ)."""
+    expected = market.expected_arrivals(edges[:-1], edges[1:])
     trials = (expected + rng.random(expected.shape)).astype(np.int64)  # rounded without bias
-    for start, drawn in zip(starts.tolist(), rng.binomial(trials, share), strict=True):
-        z = segment(shop, how, z + drawn, start, min(start + how.length, t2, len(shop.arrivals)))
+    return rng.binomial(trials, share)
+
+
+@kernel
+def segments(shop: Shop, how: Reading, edges: Array, drawn: Array, z: Array) -> Array:
+    """Algorithm 2 on each segment between `edges`, with y = z + its draw."""
+    for k in range(len(drawn)):
+        z = segment(shop, how, z + drawn[k], edges[k], min(edges[k + 1], len(shop.arrivals)))
     return z
 
 
 def gp_rdlp(
-    shop: Shop, how: Reading, market: Instance, solves: Iterable[int],
+    shop: Shop, how: Reading, market: Instance, solves: Array,
     solve_dlp: Callable[[int, Array], Array], rng: np.random.Generator,
 ) -> None:  # fmt: skip
     """Algorithm 1. Each solve moves back to the start of the segment that holds it."""
-    starts = sorted({t // how.length * how.length for t in solves})
+    starts = (np.unique(solves // how.length) * how.length).tolist()
     z = np.zeros(market.n_types)
     for t1, t2 in zip(starts, [*starts[1:], market.periods], strict=True):
-        z = _segments(shop, how, market, solve_dlp(t1, shop.m), z, t1, t2, rng)
+        edges = np.append(np.arange(t1, t2, how.length), t2)
+        z = segments(shop, how, edges, draws(market, solve_dlp(t1, shop.m), edges, rng), z)
 
 
 def gp_ogd(
@@ -97,5 +100,6 @@ def gp_ogd(
     arrived = np.bincount(first[first >= 0], minlength=market.n_types)
     shop.decisions[:], shop.previous[:] = REJECTED, False
 
-    learned, z = market.replace(rates=arrived / how.length), np.zeros(market.n_types)
-    _segments(shop, how, learned, u / np.maximum(arrived, 1), z, how.length, market.periods, rng)
+    learned, share = market.replace(rates=arrived / how.length), u / np.maximum(arrived, 1)
+    edges = np.append(np.arange(how.length, market.periods, how.length), market.periods)
+    segments(shop, how, edges, draws(learned, share, edges, rng), np.zeros(market.n_types))

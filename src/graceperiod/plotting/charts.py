@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,13 +77,20 @@ def curves(title: str, *panels: Panel) -> Picture:
     return figure
 
 
-def regret_curves(title: str, sweeps: Mapping[str, Any]) -> Picture:
-    """One panel for each sweep over horizons."""
-    panels = (
-        Panel(list(results), results.series("regret"), "horizon T (periods)", "regret", "xy", name)
-        for name, results in sweeps.items()
-    )
+def regret_curves(title: str, *sweeps: Mapping[str, Any]) -> Picture:
+    """One panel for each leg of `regret_sweeps`, with the policies of all those given."""
+    panels = []
+    for leg, results in sweeps[0].items():
+        series = {name: s for sweep in sweeps for name, s in sweep[leg].series("regret").items()}
+        panels.append(Panel(list(results), series, "horizon T (periods)", "regret", "xy", leg))
     return curves(title, *panels)
+
+
+def ratio_curves(title: str, ratios: Any) -> Picture:
+    """A frame of worst ratios, by capacity and policy."""
+    series = {name: list(column) for name, column in ratios.items()}
+    labels = "capacity m (units)", "worst revenue ÷ hindsight found"
+    return curves(title, Panel(list(ratios.index), series, *labels, "x"))
 
 
 @styled
@@ -105,12 +113,16 @@ def dots(
 
 
 @styled
-def bars(title: str, xlabel: str, panels: Mapping[str, tuple[str, ArrayLike]]) -> Picture:
-    """Exact counts, largest first. Each panel is `title: (y label, counts)`."""
-    figure, axes = canvas(title, 2, -(-len(panels) // 2), height=5)
-    for ax, (name, (ylabel, counts)) in zip(axes, panels.items(), strict=False):
-        ordered = -np.sort(-np.asarray(counts))
-        ax.bar(np.arange(len(ordered)) + 1, ordered, color=colour(name, 3))
-        ax.set(title=name, xlabel=xlabel, ylabel=ylabel)
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+def frontier(title: str, rows: Sequence[Mapping[str, Any]]) -> Picture:
+    """Revenue against envy, from `baselines.standings`. Fair policies' marks are filled."""
+    figure, (ax,) = canvas(title, height=4.2)
+    for row, marker in zip(rows, cycle("os^DvP<>Xh")):
+        (x, xerr), (y, yerr) = _bars([row["envious"]]), _bars([row["revenue ÷ hindsight"]])
+        shade, fair = colour(row["policy"]), row["meets (α, δ)"] == "yes"
+        look = {"color": shade, "mfc": shade if fair else "white", "ms": 7, "lw": 1}
+        ax.errorbar(x, y, yerr, xerr, marker, label=row["policy"], **look)
+    ax.set_xscale("symlog", linthresh=1)
+    ax.xaxis.set_major_formatter(ticker.FuncFormatter(_number))
+    ax.set(xlabel="envious customers per run (fewer is better)", ylabel="revenue ÷ hindsight")
+    figure.legend(loc="outside right center", title="filled: meets (α, δ)")
     return figure

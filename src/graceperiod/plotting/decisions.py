@@ -1,66 +1,53 @@
 """Decisions customer by customer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.colors import ListedColormap
-from matplotlib.patches import Patch
 
 from ..estimates import proportion
 from .style import BOUND, NEUTRAL, Picture, canvas, colour, styled
 
 _REJECTED = "#E8E8E8"
+_ROWS = 50
 _MOST_POINTS = 2000
 
 
-def _of_type(runs: Any, kind: int) -> tuple[Any, Any]:
-    """Periods and decisions of one type's customers in the first recorded run."""
-    periods = np.flatnonzero(runs.arrivals[0] == kind)
-    return periods, runs.accepted[0, periods]
-
-
 @styled
-def strips(title: str, results: Mapping[str, Any], types: Sequence[int] = (0,)) -> Picture:
-    """One run of each policy, recorded: a stripe per customer, coloured if accepted."""
-    rows = [(kind, name) for kind in types for name in results]
-    figure, axes = canvas(title, len(rows), 1, 1.25 + 0.42 * len(rows), sharex=True)
-    for ax, (kind, name) in zip(axes, rows, strict=True):
-        runs = results[name]
-        periods, accepted = _of_type(runs, kind)
-        edges = np.append(periods, runs.arrivals.shape[1])
-        shades = ListedColormap([_REJECTED, colour(name)])
-        if len(periods):
-            ax.pcolormesh(edges, [0, 1], accepted[None, :], cmap=shades, vmin=0, vmax=1)
-        label = f"{runs.instance.type_names[kind]}: {name}" if len(types) > 1 else name
-        ax.set_yticks([0.5], [label])
-        note = f"{runs.envious_by_type[0, kind]:,} envious"
-        ax.text(1.01, 0.5, note, transform=ax.transAxes, va="center")
-        ax.grid(False)
-        ax.spines[:].set_visible(False)
-    axes[-1].set_xlabel("period (one run; coloured = accepted, light grey = rejected)")
-    return figure
+def stacked(
+    title: str, results: Mapping[str, Any], alpha: float, kind: int = 0, shown: slice | None = None
+) -> Picture:
+    """Many runs on one sequence of customers: a row for each run, over the chance of a flip.
 
-
-@styled
-def segments(title: str, runs: Any, kind: int, length: int, count: int, share: float) -> Picture:
-    """The paper's Figure 1 from a recorded run: a type's sales against its planned `share`."""
-    periods, accepted = _of_type(runs, kind)
-    periods, accepted = periods[periods < length * count], accepted[periods < length * count]
-    figure, (ax,) = canvas(title, height=3.8)
-    planned = share * runs.instance.expected_arrivals(0, np.arange(length * count + 1))[:, kind]
-    ax.plot(planned, color=BOUND, lw=1, label="the LP's plan")
-    ax.step(periods, np.cumsum(accepted), where="post", color=colour("GP"), label="GP-DLP's sales")
-    band = {"transform": ax.get_xaxis_transform(), "step": "post", "lw": 0, "alpha": 0.15}
-    ax.fill_between(periods, 0, accepted, color=colour("GP"), **band)
-    for k in range(1, count):
-        ax.axvline(k * length, color=BOUND, lw=0.6, ls=":", label="new segment" if k == 1 else None)
-    ax.set(xlabel="period", ylabel="customers accepted so far", xlim=(0, length * count))
-    ax.grid(False)
-    handles = [*ax.get_legend_handles_labels()[0], Patch(color=colour("GP"), alpha=0.15)]
-    handles[-1].set_label("gate open")
-    figure.legend(handles=handles, loc="outside lower center", ncols=4)
+    Each result is recorded `Runs`, of which type `kind` is drawn, or an array (runs, customers).
+    """
+    shared = {"sharex": True, "sharey": "row", "height_ratios": [3, 2]}
+    figure, axes = canvas(title, 2, len(results), 4.6, **shared)
+    for top, bottom, (name, runs) in zip(axes, axes[len(results) :], results.items(), strict=False):
+        accepted = runs.accepted[:, runs.arrivals[0] == kind] if hasattr(runs, "accepted") else runs
+        numbers = np.arange(accepted.shape[1])[shown or slice(None)] + 1
+        accepted = accepted[:, shown or slice(None)]
+        shades, rows = ListedColormap([_REJECTED, colour(name)]), accepted[:_ROWS]
+        extent = (numbers[0] - 0.5, numbers[-1] + 0.5, len(rows) + 0.5, 0.5)
+        top.imshow(
+            rows, shades, vmin=0, vmax=1, aspect="auto", extent=extent, interpolation="nearest"
+        )
+        top.set(title=name)
+        top.grid(False)
+        flips = (accepted[:, 1:] != accepted[:, :-1]).sum(axis=0)
+        rate, low, high = np.array([proportion(count, len(accepted)) for count in flips]).T
+        bottom.fill_between(numbers[1:], low, high, color=colour(name), alpha=0.3, lw=0)
+        bottom.plot(numbers[1:], rate, color=colour(name), lw=1)
+        bottom.axhline(alpha, color=BOUND, lw=0.9, ls="--")
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}
+        place = (0.02, alpha), (0, 5), bottom.get_yaxis_transform(), "offset points"
+        bottom.annotate(f"α = {alpha:g}", *place, bbox=box)
+        bottom.set_yscale("function", functions=(lambda y: np.sqrt(np.abs(y)), np.square))
+        bottom.set(xlabel="customer, in order of arrival", ylim=(0, 1.05), yticks=[0, 0.1, 0.5, 1])
+    axes[0].set_ylabel("run (colour = accepted)")
+    axes[len(results)].set_ylabel("chance of a flip\n(95% band; root scale)")
     return figure
 
 

@@ -2,22 +2,36 @@
 
 import io
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
-import seaborn as sns
 from matplotlib.figure import Figure
 
 Arguments = ParamSpec("Arguments")
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 UNFAIR, FAIR, WRAPPED, PRINTED, BOUND = "#D55E00", "#0072B2", "#009E73", "#8C8C8C", "#000000"
-NEUTRAL = ("#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255", "#44AA99")
-_CLASSICAL = ("FCFS", "DLP", "RDLP", "Bayes", "Bid", "OGD", "Booking", "Nesting", "Static")
+BEST, NEUTRAL = "#332288", ("#CC79A7", "#E69F00", "#56B4E9", "#999933", "#882255", "#44AA99")
+_CLASSICAL = (
+    "FCFS",
+    "DLP",
+    "RDLP",
+    "Bayes",
+    "Bid",
+    "OGD",
+    "Booking",
+    "Nesting",
+    "Static",
+    "Hard",
+    "Dyn",
+)
 _STYLE: Any = {
-    **sns.axes_style("whitegrid"),
+    **dict.fromkeys(["axes.grid", "axes.axisbelow"], True),
+    **dict.fromkeys(["xtick.bottom", "ytick.left"], False),
+    "axes.edgecolor": "#CCCCCC",
     "font.family": "DejaVu Sans",
     "font.size": 9.5,
     "axes.titlesize": 10,
@@ -31,10 +45,12 @@ _STYLE: Any = {
 
 
 def colour(name: str, position: int = 0) -> str:
-    """Classical policies are vermilion, the paper's fair ones blue, `Grace` green, printed grey."""
-    if "as printed" in name:
+    """Unfair policies are vermilion, the paper's fair ones grey and our versions of them blue,
+    `Grace` green and `BestFair` indigo."""
+    if "as printed" in name or "section" in name:
         return PRINTED
-    for starts, shade in ((("Grace",), WRAPPED), (("GP",), FAIR), (_CLASSICAL, UNFAIR)):
+    families = (("BestFair",), BEST), (("Grace",), WRAPPED), (("GP",), FAIR), (_CLASSICAL, UNFAIR)
+    for starts, shade in families:
         if name.startswith(starts):
             return shade
     return NEUTRAL[position % len(NEUTRAL)]
@@ -69,3 +85,10 @@ def canvas(title: str, rows: int = 1, columns: int = 1, height: float = 3.6, **s
     figure = Picture(figsize=(9, height), layout="constrained")
     figure.suptitle(textwrap.fill(title, 96), x=0.01, ha="left", fontsize=11, fontweight="bold")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
+
+
+@contextmanager
+def drawing(title: str, columns: int = 1, height: float = 3.6, **shared: Any) -> Iterator[Any]:
+    """A figure and its axes, for a notebook to draw on in the house style."""
+    with mpl.rc_context(_STYLE):
+        yield canvas(title, 1, columns, height, **shared)

@@ -8,6 +8,7 @@ from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -92,10 +93,10 @@ def _backend(scheduler: str | None, n_jobs: int) -> Iterator[None]:
         yield
 
 
-def _numbered(index: int, job: Job, code: str) -> tuple[int, Result]:
+def _numbered(index: int, job: Job, code: str, known: dict[Any, float]) -> tuple[int, Result]:
     if code != _code_version():
         raise InputError("a worker has other versions of graceperiod, numpy, numba or highspy")
-    return index, job()
+    return index, job(known)
 
 
 def execute(
@@ -107,15 +108,16 @@ def execute(
 ) -> list[Result]:
     """The jobs' results in order. None depends on where, or beside what, it was computed."""
     n_jobs = workers(n_jobs)
+    known: dict[Any, float] = {}  # a worker gets its own copy
     if n_jobs == 1 and not (scheduler or checkpoint or progress):
-        return [job() for job in jobs]
+        return [job(known) for job in jobs]
     import joblib
     from tqdm import tqdm
 
     paths = [_part_file(job, checkpoint) for job in jobs]
     done = {k: result for k, path in enumerate(paths) if (result := _load(path)) is not None}
     tasks = [
-        joblib.delayed(_numbered)(k, job, _code_version())
+        joblib.delayed(_numbered)(k, job, _code_version(), known)
         for k, job in enumerate(jobs)
         if k not in done
     ]

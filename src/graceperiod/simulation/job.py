@@ -57,8 +57,8 @@ class Job:
     replications: range
     record: bool
 
-    def __call__(self) -> dict[str, Array]:
-        """Arrays with one row per replication."""
+    def __call__(self, known: dict[tuple[Instance, bytes], float]) -> dict[str, Array]:
+        """Arrays with one row per replication. Jobs may share the hindsight values in `known`."""
         market = Market(self.instance, self.arrivals, self.policy.chunked)
         start, solver = self.policy._prepare(self.instance), Solver(self.instance)
         rows: list[dict[str, Array]] = []
@@ -71,11 +71,9 @@ class Job:
                 if self.record:
                     kept.append((chunk.arrivals.copy(), chunk.out.copy(), chunk.buys.copy()))
             row = tally.totals()
-            if rows and np.array_equal(row["buyers"], rows[-1]["buyers"]):
-                row["hindsight"] = rows[-1]["hindsight"]
-            else:
-                plan = solver.forget().solve(self.instance.capacity, row["buyers"])
-                row["hindsight"] = np.array(plan.value)
+            if (case := (self.instance, row["buyers"].tobytes())) not in known:
+                known[case] = solver.forget().solve(self.instance.capacity, row["buyers"]).value
+            row["hindsight"] = np.array(known[case])
             if self.record:
                 row["arrivals"], codes, buys = map(np.concatenate, zip(*kept, strict=True))
                 row["accepted"] = codes == ACCEPTED
