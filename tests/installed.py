@@ -46,6 +46,6 @@ if __name__ == "__main__":
         synthetic_transactions().to_csv("synthetic.csv", index=False)
         run(sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", ROOT)
         check(next(Path().glob("*.whl")), [])
-        check(f"git+{ROOT.as_uri()}", ["10", "12", "15"])  # those that read shipped files
+        check(f"git+{ROOT.as_uri()}", ["10", "12", "15", "16"])  # those that read shipped files
         os.chdir(ROOT)
     print("Both installations work.")

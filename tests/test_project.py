@@ -1,5 +1,6 @@
 """The files that must stay in step with each other."""
 
+import ast
 import base64
 import json
 import re
@@ -13,7 +14,7 @@ import yaml
 from packaging.requirements import Requirement
 
 import graceperiod as gp
-from graceperiod.report.scorecard import collect
+from graceperiod.report.scorecard import collect, judged
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
@@ -81,7 +82,34 @@ def test_links_lead_somewhere(path):
     assert [target for target in targets if not (path.parent / target).exists()] == []
 
 
-def test_the_readme_counts_the_scorecard_rightly():
-    readme = text_of(ROOT / "README.md")
-    for verdict, count in collect()[0]["verdict"].value_counts().items():
-        assert f"| {verdict} | {count} |" in readme
+def test_the_readme_names_every_main_result_that_does_not_simply_hold():
+    readme, rows = text_of(ROOT / "README.md"), collect()[0]
+    main = rows[(rows["kind"] == "main result") & (rows["verdict"] != "holds")]
+    for row in main.itertuples():
+        line = next(line for line in readme.splitlines() if line.startswith(f"| {row.verdict} |"))
+        assert row.where.partition(",")[0] in line, row.where
+
+
+def test_a_verdict_follows_from_its_checks():
+    def verdict(holds, with_condition):
+        return judged("slip", "", "", holds, "", on="", given=("if", with_condition))["verdict"]
+
+    assert verdict(True, True) == "holds" and verdict(None, True) == "cannot be checked"
+    assert verdict(False, True) == "holds with conditions"
+    assert verdict(False, False) == "fails as printed"
+
+
+def test_a_type_checker_sees_every_public_name():
+    tree = ast.parse(Path(gp.__file__).read_text(encoding="utf-8"))
+    imports = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.level)
+    assert {alias.name: node.module for node in imports for alias in node.names} == gp._HOMES
+    assert sorted(gp._HOMES) == gp.__all__
+
+
+@pytest.mark.parametrize("page", ["docs/your-data.md", "docs/live-gate.md", "docs/api.md"])
+def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks, names = re.findall(r"(?s)```python\n(.*?)```", text_of(ROOT / page)), {}
+    for block in blocks:
+        exec(block, names)
+    assert "gp" in names

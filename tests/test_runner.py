@@ -12,6 +12,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 
 import graceperiod as gp
 from graceperiod.report import notebook as nb
+from graceperiod.report.pages import site
 from graceperiod.retail.synthetic import synthetic_transactions
 
 ROOT = Path(__file__).parents[1]
@@ -79,6 +80,7 @@ def test_a_study_of_transactions_is_one_page_in_which_text_stays_text(tmp_path, 
     frame.replace({"Product": awkward}).to_csv(tmp_path / "a&b.csv", index=False)
     code, printed, err = command("study", tmp_path / "a&b.csv", "--out", out, *SMALL)
     assert code == 0 and "Using fewer product groups" in printed, err
+    assert printed.startswith("Columns used") and "would cost about" in printed
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;" in page and "<script" not in page and "a&amp;b.csv" in page
     assert "data:image/png" in page and 'src="http' not in page and str(tmp_path) not in page
@@ -112,3 +114,23 @@ def test_a_bad_study_exits_2_and_writes_nothing(tmp_path, command, options, mess
     synthetic_transactions(200).to_csv(tmp_path / "t.csv", index=False)
     code, _, err = command("study", tmp_path / "t.csv", "--out", tmp_path / "out", *options)
     assert code == 2 and message in err and not (tmp_path / "out").exists()
+
+
+def test_blank_cells_magics_and_braces_in_the_scratch_folder(tmp_path, command, monkeypatch):
+    (scratch := tmp_path / "{odd}").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
+    book = nbformat.read(notebook(tmp_path / "a.ipynb", " \n", "print(size)"), 4)
+    book.cells[0].source += "\n%precision 3"
+    nbformat.write(book, tmp_path / "a.ipynb")
+    code, _, err = command(
+        "reproduce", tmp_path / "a.ipynb", "--out", tmp_path / "o", "-p", "size", 2
+    )
+    assert code == 0, err
+
+
+def test_pages_have_answers_links_and_folded_plumbing():
+    pages = site({path.stem: nbformat.read(path, 4) for path in ROOT.glob("notebooks/0[0-2]*")})
+    assert "It is one rule" in pages["index"]
+    page = pages["01_geometric_stopping"]
+    assert '"00_start_here.html">← Previous' in page and '"02_impossibility.html">Next' in page
+    assert "<summary>imports" in page and "<summary>reporting code" in page

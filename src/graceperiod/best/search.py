@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..engine.table import Leg, Table
 from ..estimates import Estimate, mean, proportion
 from ..model.fairness import Fairness
@@ -46,7 +48,7 @@ class Search:
         self.instance, self.delta = trials.instance, fairness.delta
         self.budget = priced.affordable_runs(self.instance, fairness)
         self.few = int(
-            min(max(2e6 / self.instance.periods / self.instance.demand.size**0.1, 4), 60)
+            min(max(2e6 / self.instance.periods / self.instance.demand.size**0.1, 4), 90)
         )
 
     def best(self) -> Found:
@@ -116,13 +118,15 @@ class Search:
     def _race(self, recipes: Sequence[Recipe]) -> Found:
         """The recipe that earns most on the same customers, measured again on others."""
         entrants = [(recipe, recipe.seller(self.instance, self.fairness)) for recipe in recipes]
-        if len(entrants) > 1:
-            seed = self.trials.new_seed()
-            entrants.sort(
-                key=lambda pair: -self.trials.run(pair[1], self.few, seed)["revenue"].sum()
-            )
+        for keep in (2, 1):  # a heat, and then a final
+            if len(entrants) > keep:
+                seed, count = self.trials.new_seed(), self.few // (keep + 1) + 1
+                earned = [
+                    self.trials.run(seller, count, seed)["revenue"].sum() for _, seller in entrants
+                ]
+                entrants = [entrants[k] for k in np.argsort(earned)[::-1][:keep]]
         winner, seller = entrants[0]
-        runs = self.trials.run(seller, max(self.few // 2, 4), self.trials.new_seed())
+        runs = self.trials.run(seller, max(self.few // 4, 4), self.trials.new_seed())
         return _measured(winner, runs)
 
     def _replay(self, seller: Gated, fresh: bool = False) -> Array:
