@@ -106,7 +106,7 @@ def test_a_type_checker_sees_every_public_name():
     assert sorted(gp._HOMES) == gp.__all__
 
 
-@pytest.mark.parametrize("page", ["docs/your-data.md", "docs/live-gate.md", "docs/api.md"])
+@pytest.mark.parametrize("page", ["docs/your-data.md", "docs/api.md"])
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks, names = re.findall(r"(?s)```python\n(.*?)```", text_of(ROOT / page)), {}

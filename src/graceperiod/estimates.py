@@ -66,10 +66,13 @@ def rate_floor(count: ArrayLike, total: ArrayLike, error_rate: ArrayLike) -> NDA
     `count`, times total + 1, falls to `error_rate`.
     """
     k, n = np.asarray(count, dtype=float), np.asarray(total, dtype=float)
-    target = np.log(error_rate) + special.betaln(k + 1, n - k + 1)
+    bound, some = np.zeros(k.shape), k > 0
+    target = (np.log(error_rate) + special.betaln(k + 1, n - k + 1))[some]
+    k, n = k[some], n[some]
     low, high = np.zeros(k.shape), k / np.maximum(n, 1)
     for _ in range(24):
         middle = (low + high) / 2
-        refuted = special.xlogy(k, middle) + special.xlog1py(n - k, -middle) <= target
+        refuted = k * np.log(middle) + (n - k) * np.log1p(-middle) <= target
         low, high = np.where(refuted, middle, low), np.where(refuted, high, middle)
-    return low
+    bound[some] = low
+    return bound

@@ -4,6 +4,7 @@ The coin of period t is output t of SplitMix64 (Steele, Lea and Flood, 2014). Wi
 state, a result cannot depend on how a run is cut into chunks, and a live gate resumes from a count.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ class Keys(NamedTuple):
     gate: np.uint64
 
 
+@lru_cache(maxsize=10_000)  # policies that are compared ask for the same ones
 def keys_for(seed: int, replication: int) -> Keys:
     return Keys(*np.random.SeedSequence(seed, spawn_key=[replication]).generate_state(4, np.uint64))
 

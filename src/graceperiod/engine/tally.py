@@ -13,6 +13,13 @@ _NEXT = np.full((4, 4), _REFUSED, dtype=np.uint8)
 _NEXT[:, ACCEPTED] = _SERVED
 _NEXT[_SERVED, _NO] = _ENVIOUS
 
+# Which events each total counts: by the fate of the customer before, the decision, and a purchase.
+_TOTALS = ("buyers", "sales", "forced", "envious", "flips")
+_buyers, _sales, _forced, _envious, _flips = _COUNTED = np.zeros((5, 4, 4, 2), dtype=np.int64)
+_buyers[:, :, 1] = _sales[:, ACCEPTED, 1] = _forced[_SERVED, NO_STOCK] = 1
+_envious[_SERVED, _NO] = _envious[_REFUSED, ACCEPTED] = 1
+_flips[_SERVED, _NO] = _flips[[_REFUSED, _ENVIOUS], ACCEPTED] = 1
+
 
 @kernel
 def _count(last: Array, seen: Array, arrivals: Array, buys: Array, decisions: Array) -> None:
@@ -36,12 +43,5 @@ class Tally:
 
     def totals(self) -> dict[str, Array]:
         """Per-type counts. A flip is any change of decision between neighbours."""
-        pairs = self._seen.sum(axis=3)
-        closings = pairs[:, _SERVED, REJECTED] + pairs[:, _SERVED, NO_STOCK]
-        return {
-            "buyers": self._seen[..., 1].sum(axis=(1, 2)),
-            "sales": self._seen[:, :, ACCEPTED, 1].sum(axis=1),
-            "forced": pairs[:, _SERVED, NO_STOCK],
-            "envious": closings + pairs[:, _REFUSED, ACCEPTED],
-            "flips": closings + pairs[:, _REFUSED, ACCEPTED] + pairs[:, _ENVIOUS, ACCEPTED],
-        }
+        counts = self._seen.reshape(len(self._seen), -1) @ _COUNTED.reshape(len(_TOTALS), -1).T
+        return dict(zip(_TOTALS, counts.T, strict=True))

@@ -50,6 +50,8 @@ def _kernel_environment(scratch: Path, variables: Mapping[str, str]) -> Iterator
     spec.parent.mkdir(parents=True)
     launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     launch.append("--IPKernelApp.log_level=CRITICAL")  # or it reports its own shutdown
+    # Collecting garbage as often as usual takes a sixth of the time to import and to compile.
+    launch.append("--IPKernelApp.exec_lines=__import__('gc').set_threshold(200_000)")
     kernel = {"argv": launch, "display_name": "Python 3", "language": "python"}
     spec.write_text(json.dumps(kernel))
     before = dict(os.environ)

@@ -39,7 +39,7 @@ nav { display: flex; justify-content: space-between; gap: 1rem; font-size: 14px;
 summary { color: #666; font-size: 13px; cursor: pointer; } li { margin: .4rem 0; }
 main > table, .math.block, math[display=block] { display: block; overflow-x: auto; }
 p, li, blockquote { overflow-wrap: break-word; } .contents { list-style: none; padding: 0; }
-.dataframe td { min-width: 4.5rem; } td.long { min-width: 15rem; }
+td.long { min-width: 15rem; }
 """
 
 
@@ -47,8 +47,11 @@ def highlighted(code: str) -> str:
     return str(highlight(code, PythonLexer(), HtmlFormatter(noclasses=True)))
 
 
-def _folded(code: str) -> str:
+def _folded(cell: Any) -> str:
     """A cell's code, behind a label if all that it does is to import or to report."""
+    code = cell.source
+    if "reporting" in cell.metadata.get("tags", []):
+        return f"<details><summary>reporting code</summary>{highlighted(code)}</details>"
     try:
         statements = [ast.unparse(statement) for statement in ast.parse(code).body]
     except SyntaxError:
@@ -104,7 +107,7 @@ def notebook_page(notebook: Any, report_title: str | None = None, nav: str = "")
             parts.append(_MARKDOWN.render(cell.source))
             continue
         if not report_title:
-            parts.append(_folded(cell.source))
+            parts.append(_folded(cell))
         parts += [f'<div class="output">{_output(output)}</div>' for output in cell.outputs]
     body = re.sub(r'<a href="(\w+)\.ipynb"', r'<a href="\1.html"', "\n".join(parts))
     body = re.sub(r"<td( style=[^>]*>[^<]{50})", r'<td class="long"\1', body)

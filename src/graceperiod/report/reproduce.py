@@ -14,6 +14,9 @@ from ..files import PACKAGE, shipped, write_atomically
 from .execute import Notebook, execute, parameters_of, read, written
 from .pages import site
 
+# The slow notebooks start first, in an order in which no two compile the same loop at once.
+_FIRST = {number: k for k, number in enumerate(["14", "16", "10", "11", "04"])}
+
 
 def select(names: Sequence[str]) -> list[Path]:
     """Notebooks by number, name or path, in order. None named means all."""
@@ -67,15 +70,16 @@ def _finished(tasks: list[_Task]) -> Iterator[tuple[Path, Notebook | NotebookErr
     ours = all(task.path.parent == shipped("notebooks").resolve() for task in tasks)
     last = [task for task in tasks if task.path.stem == "15_scorecard"]
     tasks = [task for task in tasks if task not in last]
-    workers = min(joblib.cpu_count(), len(tasks), 8)
+    workers = min(joblib.cpu_count() + 1, len(tasks), 8)  # one more, as kernels idle at either end
     if not ours or workers < 2 or any("calibration_file" in task.parameters for task in tasks):
         yield from map(_run, tasks)  # one may read what an earlier one wrote
     else:
         for task in tasks:  # long sweeps keep their own workers; at the defaults none is long
             if not task.parameters:
                 task.variables.update(LOKY_MAX_CPU_COUNT="1", OMP_NUM_THREADS="1")
+        tasks.sort(key=lambda task: _FIRST.get(task.path.stem[:2], len(_FIRST)))
         with multiprocessing.get_context("spawn").Pool(workers) as pool:
-            for outcome in pool.imap_unordered(_run_quietly, tasks[::-1]):  # the slowest first
+            for outcome in pool.imap_unordered(_run_quietly, tasks):
                 if outcome is None:
                     raise KeyboardInterrupt
                 yield outcome

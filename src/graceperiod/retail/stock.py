@@ -66,5 +66,5 @@ def with_stock(
         f"{len(data.products):,} products; any other has its expected sales. "
         f"{(~listed).sum():,} stock rows name no product sold."
     )
-    about = calibration.about | {"stock": [note]}
+    about = calibration.about | {"stock": [note, *table.notes]}
     return Calibration(market.replace(capacity=np.bincount(group, stock)), about)

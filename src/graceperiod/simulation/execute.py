@@ -4,7 +4,7 @@ import io
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -93,10 +93,10 @@ def _backend(scheduler: str | None, n_jobs: int) -> Iterator[None]:
         yield
 
 
-def _numbered(index: int, job: Job, code: str, known: dict[Any, float]) -> tuple[int, Result]:
+def _numbered(index: int, job: Job, code: str) -> tuple[int, Result]:
     if code != _code_version():
         raise InputError("a worker has other versions of graceperiod, numpy, numba or highspy")
-    return index, job(known)
+    return index, job()
 
 
 def execute(
@@ -108,17 +108,18 @@ def execute(
 ) -> list[Result]:
     """The jobs' results in order. None depends on where, or beside what, it was computed."""
     n_jobs = workers(n_jobs)
-    known: dict[Any, float] = {}  # a worker gets its own copy
+    known: dict[Any, float] = {}
+    shared = [replace(job, known=known) for job in jobs]  # a worker gets its own copy
     if n_jobs == 1 and not (scheduler or checkpoint or progress):
-        return [job(known) for job in jobs]
+        return [job() for job in shared]
     import joblib
     from tqdm import tqdm
 
     paths = [_part_file(job, checkpoint) for job in jobs]
     done = {k: result for k, path in enumerate(paths) if (result := _load(path)) is not None}
     tasks = [
-        joblib.delayed(_numbered)(k, job, _code_version(), known)
-        for k, job in enumerate(jobs)
+        joblib.delayed(_numbered)(k, job, _code_version())
+        for k, job in enumerate(shared)
         if k not in done
     ]
     bar = tqdm(total=len(jobs), initial=len(done), unit="part", delay=2, disable=not progress)

@@ -1,7 +1,7 @@
 """A batch of replications of one policy on one instance: the unit of parallel work."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -56,9 +56,11 @@ class Job:
     seed: int
     replications: range
     record: bool
+    known: dict[tuple[Instance, bytes], float] = field(default_factory=dict)
+    """Hindsight values, which jobs that meet the same customers can share."""
 
-    def __call__(self, known: dict[tuple[Instance, bytes], float]) -> dict[str, Array]:
-        """Arrays with one row per replication. Jobs may share the hindsight values in `known`."""
+    def __call__(self) -> dict[str, Array]:
+        """Arrays with one row per replication."""
         market = Market(self.instance, self.arrivals, self.policy.chunked)
         start, solver = self.policy._prepare(self.instance), Solver(self.instance)
         rows: list[dict[str, Array]] = []
@@ -71,9 +73,11 @@ class Job:
                 if self.record:
                     kept.append((chunk.arrivals.copy(), chunk.out.copy(), chunk.buys.copy()))
             row = tally.totals()
-            if (case := (self.instance, row["buyers"].tobytes())) not in known:
-                known[case] = solver.forget().solve(self.instance.capacity, row["buyers"]).value
-            row["hindsight"] = np.array(known[case])
+            if (case := (self.instance, row["buyers"].tobytes())) not in self.known:
+                self.known[case] = (
+                    solver.forget().solve(self.instance.capacity, row["buyers"]).value
+                )
+            row["hindsight"] = np.array(self.known[case])
             if self.record:
                 row["arrivals"], codes, buys = map(np.concatenate, zip(*kept, strict=True))
                 row["accepted"] = codes == ACCEPTED

@@ -105,6 +105,8 @@ def _coded(name: str, question: Question, table: Table) -> Array:
     for k in np.intersect1d(np.flatnonzero(given), column.codes).tolist():
         answer = text(column.values[k])
         key = answer if re.fullmatch(r"[-\d.,]+", answer) else plain(answer)
+        if re.fullmatch(r"\d(\.\d+)?E[-+]\d+", answer):  # a spreadsheet's exponent form
+            key = f"{float(answer):g}"
         if key not in codes:
             raise _unknown(name, column, k, ", ".join(map(repr, question.labels.values())))
         values[k] = codes[key]
