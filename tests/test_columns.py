@@ -59,6 +59,14 @@ def test_a_column_that_changes_the_revenue_is_used(name, values, revenue):
             60,
         ),
         ("status", ["A", "A", "X", "A"], "--column status=", {"columns": {"status": None}}, 100),
+        ("fate", ["ok?", "Fine", "Storniert", "Fine"], "--yes", {"yes": "Fine"}, 60),
+        (
+            "Refund amount",
+            [0, 4, 0, 0],
+            "holds refunds",
+            {"columns": {"discount": "Refund amount", "status": None}},
+            96,
+        ),
         ("discount", [10, 0, 0, 5], "--discount", {"discount": "percent"}, 95.5),
         (
             "amount",
@@ -79,6 +87,7 @@ def test_an_orders_total_is_not_taken_for_a_lines():
     frame = SALES.drop(columns="unit price").assign(Total=[50, None, 50, None])
     with pytest.raises(gp.InputError, match="whole order's total"):
         read_transactions(frame)
+    assert earned(frame.assign(**{"Line amount": [40, 10, 40, 10]})) == 100
 
 
 def test_names_are_known_by_their_words():
@@ -153,6 +162,7 @@ MOMENTS = ["2025-06-02 07:00", "2025-06-01 21:30", "2025-06-01 08:00"]
         {"Drop timestamp": MOMENTS[::-1], "Request timestamp": MOMENTS},
         {"Booked on": DAYS, "Hour of day": CLOCKS},
         {"Date": DAYS, "Uhr": CLOCKS, "columns": {"time": "Uhr"}},
+        {"Date": DAYS, "Time": [f"1899-12-30 {t}" for t in ("07:00", "21:30", "08:00")]},
         {"Date": DAYS, "time": [700, 2130, 800]},
         {"date": DAYS, "created": MOMENTS},
         {"Year": [2025, 2024, 2024], "Month": ["Jan", "Oct", "March"], "Day": [1, 2, 3]},
@@ -186,6 +196,8 @@ def test_the_time_is_found_by_its_content(columns):
     [
         ({"Pickup": MOMENTS, "Seen": MOMENTS[::-1]}, "different orders"),
         ({"Date of birth": [DAYS[1], *DAYS[:2]]}, "may not be when the request came"),
+        ({"x": [1_700_000_009, 1_700_000_001, 1_700_000_005]}, "not plainly a time"),
+        ({"Request no": [2, 3, 1]}, "not plainly a time"),
         ({"Clock": CLOCKS}, "time of day but not the day"),
         ({"Request time": ["noon", "dawn", "dusk"]}, "not plainly a time"),
         ({"time": ["2024-07-01 09:00 IST", "2024-07-01 08:00 UTC"]}, "no known time zone"),

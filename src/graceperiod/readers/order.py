@@ -1,6 +1,7 @@
 """Which columns say when each row happened, and the order that they give."""
 
 import calendar
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -11,9 +12,9 @@ from .names import words
 from .options import Options
 from .table import Table
 from .times import Reader, kind_of, with_times
-from .values import Column, text
+from .values import Column, numbers, text
 
-_TIME = set("time timestamp datetime date day stamp ts epoch unix clock when".split())
+_TIME = set("time timestamp datetime date day stamp ts dt epoch unix clock when".split())
 _COUNTER = set("order sequence seq period arrival index t step".split())
 _PARTS = "year month week day hour minute second".split()
 _NEUTRAL = set(
@@ -23,11 +24,12 @@ _NEUTRAL = set(
 )
 _OTHER_EVENT = set(
     """birth dob born expiry expires due departure drop dropoff delivery delivered ship shipped
-    shipping check checkin checkout updated modified signup joined since end cancelled""".split()
+    shipping check checkin checkout updated modified signup joined since end cancelled
+    status""".split()
 )
 _DURATION = set("lead wait waiting duration elapsed response travel processing spent taken".split())
 _MONTHS = {name[:3].casefold(): k for k, name in enumerate(calendar.month_name) if k}
-WATCHED = _TIME | _COUNTER | set(_PARTS)
+WATCHED = _TIME | _COUNTER | {*_PARTS, "id", "no", "number"}
 _WAY_OUT = "name the one with --column {role}=NAME, or take the rows in order with --column {role}="
 
 
@@ -65,6 +67,21 @@ def _nearest(columns: list[Column], to: Column) -> list[Column]:
     """Those named most like `to`, as "Pickup time" is like "Pickup date"."""
     gaps = [len((words(c.name) ^ words(to.name)) - _TIME) for c in columns]
     return [column for column, gap in zip(columns, gaps, strict=True) if gap == min(gaps)]
+
+
+def _hints_at_order(column: Column, held: Array | None) -> bool:
+    """By a word for time, by the size of a Unix time, or as a running number of the requests."""
+    own = words(column.name)
+    if own & (_DURATION | _OTHER_EVENT) or len(column.values) < 2:
+        return False
+    if own & _TIME or held is None:
+        return bool(own & _TIME)
+    running = own <= _NEUTRAL | {"id", "row"} and np.ptp(held) + 1 == len(held) == len(
+        column.values
+    )
+    return bool(
+        running or all(re.fullmatch(r"1\d{9}(\d{3})?|20\d{12}", v) for v in column.sample())
+    )
 
 
 class _Finder:
@@ -116,17 +133,14 @@ class _Finder:
         ways, source = self.ways(), self.table.source
         if not ways:
             for column in self._of("number", None) if strict else ():
-                own = words(column.name)
-                if (
-                    own & _TIME
-                    and not own & (_DURATION | _OTHER_EVENT)
-                    and len(column.sample()) > 1
-                ):
-                    if not (self.kinds[id(column)] and is_monotone(times(column))):
-                        raise InputError(
-                            f"{source}: column {column.name!r} may say when each row happened, "
-                            f"but is not plainly a time; {self.way_out}"
-                        )
+                held = None
+                if self.kinds[id(column)]:  # its scale does not matter, so either mark will do
+                    held = numbers([column], ".", None)[0]
+                if _hints_at_order(column, held) and (held is None or not is_monotone(held)):
+                    raise InputError(
+                        f"{source}: column {column.name!r} may say when each row happened, but is "
+                        f"not plainly a time; {self.way_out}"
+                    )
             return []
         names = [frozenset().union(*(words(c.name) for c in way)) for way in ways]
         doubts = [2 * bool(own & _OTHER_EVENT) + bool(own - WATCHED - _NEUTRAL) for own in names]

@@ -41,6 +41,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 def _split_zone(value: str) -> tuple[str, str]:
     """A time without its zone, and the zone. Libraries read names and GMT+0200 in several ways."""
+    value = re.sub(r"^(1899-12-3.|1900-01-01)[ T]", "", value)  # a spreadsheet's day for a clock
     match = _ZONE.search(value[:_LONGEST])
     if not match:
         return value[:_LONGEST], ""

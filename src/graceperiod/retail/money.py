@@ -4,11 +4,17 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.instance import Array
-from ..readers.names import words
+from ..readers.names import role, words
 from ..readers.options import Options
 from ..readers.table import Table
 from ..readers.values import Column, is_numeric, labels, numbers
 
+OF_A_LINE = "line item product order ordered sold sale sales purchase purchased of net"
+TOTAL = role(
+    "line_total item_total total total_price total_amount revenue sales amount value subtotal",
+    f"{OF_A_LINE} total amount price spent paid final transaction",
+    numeric=True,
+)
 DISCOUNT = set("discount discounts disc rebate markdown coupon".split())
 _WHOLE_ORDER = set("order invoice grand cart basket receipt transaction".split())
 _LINE = {"line", "item"}
@@ -87,10 +93,25 @@ def _discounted(
     return price - off
 
 
+def _prefer_a_lines_total(table: Table, options: Options, first_line: Array) -> None:
+    """Of several totals, give the role to the first that is not a whole order's."""
+    rivals = [c for c in table.others if TOTAL.rank(c.name) and is_numeric(c.sample())]
+    if rivals and "total" in table.columns and "total" not in table.chosen:
+        for column in [
+            table.columns["total"],
+            *sorted(rivals, key=lambda c: TOTAL.rank(c.name) or ()),
+        ]:
+            (amount,) = numbers([column], options.decimal, table.delimiter)
+            if not _is_of_the_order(table, column, amount, first_line):
+                table.columns["total"] = column
+                return
+
+
 def quantities_and_prices(
     table: Table, options: Options, first_line: Array
 ) -> tuple[Array, Array, dict[str, str]]:
     """For each line its quantity and what a unit earned, and the columns that were used."""
+    _prefer_a_lines_total(table, options, first_line)
     roles: list[str] = [role for role in ("price", "total") if role in table.columns]
     roles = [role for role in roles if role in table.chosen] or roles
     roles = [role for role in roles if is_numeric(table.columns[role].sample())] or roles[:1]

@@ -59,10 +59,10 @@ def _by_words(table: Table, column: Column, options: Options, chosen: bool) -> A
     if not (named or few):
         return None
     found = answers(column, options, _meaning)
-    void = [any(map(_VOID.fullmatch, words(str(value)))) for value in column.values]
-    known = np.mean(found[found != BLANK] != UNKNOWN) if any(void) else 0
-    if not named and not (known > 0.5 or (any(void) and own & (_STATUS | {"type"}))):
-        if any(void) or any(map(_VOID.fullmatch, own)):
+    void = [v for v in map(words, map(str, column.values)) if any(map(_VOID.fullmatch, v))]
+    known = np.mean(found[found != BLANK] != UNKNOWN) if void else 0
+    if not (named or known > 0.5 or any(len(value) == 1 for value in void)):
+        if void or any(map(_VOID.fullmatch, own)):
             table.notes.append(
                 f"Column {column.name!r} speaks of cancellations, and was not used. "
                 "--column status=NAME would use it."
@@ -93,6 +93,17 @@ def never_sold(table: Table, options: Options, first_line: Array) -> tuple[Array
                 lines = lines[first_line]  # it stands on each order's first line alone
             void |= np.isin(lines, (NO, SKIP))
             names.append(column.name)
+    refunds = [
+        c
+        for c in table.others
+        if "amount" in words(c.name) and any(map(_VOID.fullmatch, words(c.name)))
+    ]
+    for column in refunds if not names and "status" not in table.chosen else ():
+        if any(value.strip("0.,") for value in column.sample()):
+            raise InputError(
+                f"{table.source}: column {column.name!r} holds refunds. Take them off with "
+                "--column discount=NAME --column status=, or ignore them with --column status="
+            )
     if not names and (options.no or options.skip):
         raise InputError(f"{table.source} has no column of statuses; name it: --column status=NAME")
     return void, names

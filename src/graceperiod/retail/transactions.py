@@ -16,10 +16,9 @@ from ..readers.order import WATCHED, in_time
 from ..readers.table import Table, read_table
 from ..readers.times import kind_of
 from ..readers.values import Column, labels, text
-from .money import DISCOUNT, quantities_and_prices
+from .money import DISCOUNT, OF_A_LINE, TOTAL, quantities_and_prices
 from .status import never_sold
 
-_OF_A_LINE = "line item product order ordered sold sale sales purchase purchased of net"
 PRODUCT = role(
     """description product_description product_name item_description item_name product item article
     stock_code sku product_id item_id product_code item_code article_id""",
@@ -34,19 +33,16 @@ ROLES = {
     "product": PRODUCT,
     "quantity": role(
         "quantity qty units units_sold quantity_ordered order_quantity count",
-        f"{_OF_A_LINE} transaction number total",
+        f"{OF_A_LINE} transaction number total",
         numeric=True,
     ),
     "price": role(
-        "discounted_price unit_price price price_per_unit price_each item_price",
-        f"{_OF_A_LINE} unit each per selling retail",
+        """discounted_price price_after_discount unit_price price price_per_unit price_each
+        item_price""",
+        f"{OF_A_LINE} unit each per selling retail",
         numeric=True,
     ),
-    "total": role(
-        "line_total item_total total total_price total_amount revenue sales amount value subtotal",
-        f"{_OF_A_LINE} total amount price spent paid final transaction",
-        numeric=True,
-    ),
+    "total": TOTAL,
     **dict.fromkeys(["date", "status", "discount"], role("", "")),  # found by content, unless named
 }
 _ORDER = role("order invoice receipt transaction basket bill ticket increment", "id no number num")
@@ -146,6 +142,7 @@ def read_transactions(path: Source, columns: Any = None, **reading: Any) -> Tran
     options = Options.of(columns=columns, **reading)
     required = ["customer", "product", "quantity", "price|total"]
     watched = {*WATCHED, *DISCOUNT, *_ORDER.names, "product", "item", "sku", "stock", "article"}
+    watched |= {"total", "subtotal", "amount"}
     table = read_table(path, ROLES, required, options, watched, {"customer": _NO_CUSTOMER})
     customer, customers = _customers(table)
     product, products = labels(table.columns["product"], _PLACEHOLDERS)
