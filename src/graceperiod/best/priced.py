@@ -64,7 +64,7 @@ def affordable_runs(instance: Instance, fairness: Fairness) -> int:
     """How many runs to prepare with. It follows from the size, so every machine gets one answer."""
     choices = instance.n_types + fairness.beta * instance.expected_arrivals().sum()
     effort = choices * (70 + instance.n_types + np.count_nonzero(instance.demand)) / 8_000
-    effort += instance.periods / 5_000
+    effort = max(effort, instance.periods / 2_500)
     if effort > 40 or instance.periods * max(instance.demand.shape) > 2_000_000:
         return 0  # an effort of 1 is a network of four spokes, and a quarter of a millisecond
     most = min(75_000 / math.sqrt(max(effort, 0.5)), 350_000 / effort)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..model.instance import Array
 from .coins import coin
-from .jit import inlined, kernel
+from .jit import borrowing, inlined, kernel
 from .ledger import Guard, expire_quotes, may_open, may_stay_open
 from .planner import Planner, planned
 from .stock import ACCEPTED, NO_STOCK, REJECTED, Index, Network, fits, next_block, settle, take
@@ -67,7 +67,7 @@ def _is_owed(intent: Any, credit: float, is_open: bool, band: float) -> bool:
     return credit > intent.bias + band * intent.seen * (1 - 2 * is_open)
 
 
-@kernel
+@borrowing
 def _decide_block(
     setup: Setup, table: Table | None, planner: Planner | None, state: State, step: int,
     quiet: bool, sales: Array, key: np.uint64,
@@ -103,8 +103,10 @@ def _decide_block(
             goal = planned(planner, net, remaining, is_open, intents, start + k, i)
 
         # Guard.
+        covered = False  # by a reserve, so that the request surely fits
         if guarded and was_open:
-            goal &= may_stay_open(net, guard, remaining, accounts, is_open, step, i, intent)
+            covered = may_stay_open(net, guard, remaining, accounts, is_open, step, i, intent)
+            goal &= covered
         elif guarded and goal:
             goal = may_open(net, guard, remaining, accounts, is_open, step, i, intent)
 
@@ -114,7 +116,7 @@ def _decide_block(
         # Stock.
         if quiet:
             sales[i] += accept & buys[k]
-        elif (was_open or accept) and not fits(net, remaining, i):
+        elif (was_open or accept) and not covered and not fits(net, remaining, i):
             out[k], accept = NO_STOCK, False
             intent.forced |= was_open
         elif accept and buys[k]:

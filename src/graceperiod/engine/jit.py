@@ -39,7 +39,7 @@ CACHE = _cache_folder()
 
 def _compile(function: Function, inline: str, **options: Any) -> Function:
     config: Any = numba.config
-    options |= {"nogil": True, "error_model": "numpy", "inline": inline}
+    options = {"_nrt": True} | options | {"nogil": True, "error_model": "numpy", "inline": inline}
     before, config.CACHE_DIR = config.CACHE_DIR, str(CACHE)
     try:
         return cast(Function, numba.njit(cache=CACHE is not None, **options)(function))
@@ -58,5 +58,5 @@ def inlined(function: Function) -> Function:
 
 
 def borrowing(function: Function) -> Function:
-    """For a helper that allocates nothing. Counting references would take most of its time."""
+    """For code that allocates nothing. Counting references would take most of its time."""
     return _compile(function, "never", _nrt=False, forceinline=True)

@@ -10,15 +10,16 @@ import zlib
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple, TypeAlias
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from ..errors import InputError
 from ..files import MOST_BYTES, StrPath, read_bytes
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Rows = Iterator[tuple[int, Sequence[Any]]]
-Source: TypeAlias = StrPath | pd.DataFrame
+Source: TypeAlias = "StrPath | pd.DataFrame"
 MOST_ROWS = 20_000_000
 csv.field_size_limit(max(csv.field_size_limit(), MOST_BYTES))
 
@@ -162,7 +163,7 @@ def _plain_cell(cell: Any) -> Any:
     return cell if isinstance(cell, Hashable) else None
 
 
-def _frame_rows(frame: pd.DataFrame) -> Rows:
+def _frame_rows(frame: "pd.DataFrame") -> Rows:
     if any(name is not None for name in frame.index.names) or frame.index.dtype.kind == "M":
         frame = frame.reset_index(allow_duplicates=True)
         frame = frame.loc[
@@ -204,6 +205,8 @@ def layouts(
     path: Source, encoding: str | None, sheet: str | None, notes: list[str]
 ) -> list[Layout]:
     """The ways in which the file might be read. Its content decides, not its name."""
+    import pandas as pd  # only here, as instance files are read without it
+
     if isinstance(path, pd.DataFrame):
         return [Layout("columns", "", partial(_frame_rows, path))]
     data = _unpacked(read_bytes(path), path)

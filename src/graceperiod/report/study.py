@@ -64,7 +64,7 @@ def prepare(
     types: int = 20,
     groups: int = 40,
     horizon: int | None = None,
-    capacity: float | Source | None = None,
+    capacity: "float | Source | None" = None,
     seed: int = 0,
     **reading: Any,
 ) -> Calibration:

@@ -38,7 +38,7 @@ class Responses(NamedTuple):
     counts: dict[str, int]
 
 
-def read_codebook(path: Source | None = None) -> dict[str, Question]:
+def read_codebook(path: "Source | None" = None) -> dict[str, Question]:
     roles = {name: Role([name]) for name in _BOOK_COLUMNS}
     given = shipped("survey") / "codebook.csv" if path is None else path
     table = read_table(given, roles, roles, hints=dict.fromkeys(roles, "see survey/README.md"))
@@ -114,7 +114,7 @@ def _coded(name: str, question: Question, table: Table) -> Array:
 
 
 def read_responses(
-    path: Source, codebook: Source | None = None, encoding: str | None = None
+    path: Source, codebook: "Source | None" = None, encoding: str | None = None
 ) -> Responses:
     """Read a plain table or a Qualtrics export, and keep those who pass two attention checks."""
     book = read_codebook(codebook)
