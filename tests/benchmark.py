@@ -194,7 +194,7 @@ def best_fair():
     }
     best_policy.CACHE = None
     for small in (gp.single_leg(20), gp.hub_and_spoke(20, 2)):  # compile first
-        gp.BestFair(gp.Fairness(0.1, 0.2)).prepare(small)
+        gp.simulate(small, gp.BestFair(gp.Fairness(0.1, 0.2)))
     for name, instance in cases.items():
         delta = 0.01 if instance.horizon < 1_000 else 1 / instance.horizon
         policy, began = gp.BestFair(gp.Fairness(0.05, delta)), time.perf_counter()

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ _METHODS: dict[str, type[Recipe]] = {
     "steering by LP": Steering,
 }
 _FOUND: dict[str, Found] = {}
+_LAST_TABLE: list[tuple[Found | None, Gated | None]] = [(None, None)]
 _code_version = cache(source_digest)
 
 
@@ -147,15 +148,13 @@ class Prepared(Policy):
         for name in ("demand", "capacity", "horizon"):
             if not np.array_equal(getattr(instance, name), getattr(self.instance, name)):
                 raise InputError(f"this policy was prepared for an instance with another {name}")
-        return _starter(self._shared if self.method == "backward induction" else self._seller())
-
-    @cached_property
-    def _shared(self) -> Gated:
-        """A table is slow to build, and safe to share."""
-        return self._seller()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_shared"}
+        if not isinstance(self.found.recipe, Induction):
+            return _starter(self._seller())
+        found, seller = _LAST_TABLE[0]  # a table is slow to build, and safe to share
+        if found is not self.found or seller is None:
+            seller = self._seller()
+            _LAST_TABLE[0] = self.found, seller
+        return _starter(seller)
 
 
 @dataclass(frozen=True)
