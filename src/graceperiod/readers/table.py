@@ -18,7 +18,7 @@ from .options import Options, listed
 from .values import Column, combined, is_numeric
 
 _TITLE_ROWS = 50
-_BATCH = 5_000
+_BATCH = 250  # rows, which then stay in the processor's cache
 _MOST_LISTED = 30
 _WHEN = re.compile(r"\d:\d\d|\d[-/.] ?\w+[-/.] ?\d|\d{8}|[a-z]{3}\.? \d{1,4}\b|\d年", re.IGNORECASE)
 Roles = Mapping[str, Role]
@@ -202,7 +202,11 @@ def read_table(
         lines.extend(line for line, _ in batch)
         for k, (seen, codes) in list(kept.items()):
             codes.extend([seen.setdefault(row[k], len(seen)) for _, row in batch])
-            if k not in used and not _might_matter(names[k], seen, watched):
+            if (
+                k not in used
+                and len(lines) % (20 * _BATCH) == 0
+                and not _might_matter(names[k], seen, watched)
+            ):
                 del kept[k]
     if not lines:
         raise InputError(f"{source} has a header but no rows")

@@ -12,7 +12,7 @@ from ..model.instance import Array
 from ..readers.formats import Source
 from ..readers.names import role, words
 from ..readers.options import Options
-from ..readers.order import WATCHED, in_time
+from ..readers.order import WATCHED, in_time, ranks
 from ..readers.table import Table, read_table
 from ..readers.times import kind_of
 from ..readers.values import Column, labels, text
@@ -109,8 +109,8 @@ def _first_lines(table: Table, customer: Array) -> tuple[Array, bool]:
         keys += [column.codes for column in full if kind_of(column) in ("date", "moment")]
         if len(keys) == 1:
             return np.searchsorted(keys[0], keys[0]), False
-    _, first, order = np.unique(keys, axis=1, return_index=True, return_inverse=True)
-    return first[order.ravel()], True
+    _, first, order = np.unique(ranks(keys), return_index=True, return_inverse=True)
+    return first[order], True
 
 
 def _customers(table: Table) -> tuple[Array, int]:
@@ -134,8 +134,9 @@ def _is_charge(name: str) -> bool:
 
 def _alias(column: Column, keep: Array, product: Array) -> dict[str, int]:
     codes, names = labels(column)
-    pairs = np.unique([codes[keep], product], axis=1)
-    return {names[code].casefold(): k for code, k in pairs.T.tolist() if code >= 0}
+    owner = np.full(len(names) + 1, -1)
+    np.maximum.at(owner, codes[keep], product)
+    return {name.casefold(): k for name, k in zip(names, owner.tolist(), strict=False) if k >= 0}
 
 
 def read_transactions(path: Source, columns: Any = None, **reading: Any) -> Transactions:
