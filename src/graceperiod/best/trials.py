@@ -41,13 +41,13 @@ class Trials:
         self.bar.update(count)
         return runs
 
-    def run(self, seller: Gated, count: int, seed: int, given: Array | None = None) -> Array:
-        """One `RUN` each, on customers drawn from the rates or `given`. A seed fixes them all."""
+    def run(self, seller: Gated, count: int, seed: int) -> Array:
+        """One `RUN` each, on customers drawn from the rates. A seed fixes them all."""
         sizes = [min(_BATCH, count - done) for done in range(0, count, _BATCH)]
         threads = min(4, os.cpu_count() or 1) if seller.setup.planner is not None else 1
         with ThreadPoolExecutor(threads) as pool:
             batches = pool.map(
-                lambda k: self._batch(seller, [seed, k], sizes[k], given), range(len(sizes))
+                lambda k: self._batch(seller, [seed, k], sizes[k], None), range(len(sizes))
             )
             return np.concatenate(list(batches))
 

@@ -64,6 +64,9 @@ class Shelf:
     def remaining(self) -> Array:
         return np.maximum(self._state.remaining - self._slack, 0).round(9)
 
+    def _exceeds_supply(self, stock: Array) -> bool:
+        return bool((stock > self._supplied * (1 + 1e-9) + 1e-9).any())
+
     def decide(self, i: int, wanted: bool) -> tuple[str, str | None]:
         """The reason for the answer, and the resource behind it."""
         if self.period >= self._end:
@@ -86,7 +89,7 @@ class Shelf:
 
     def release(self, i: int) -> None:
         units = self.instance.demand[i]
-        if self._sold[i] < 1 or (self.remaining + units > self._supplied * (1 + 1e-9) + 1e-9).any():
+        if self._sold[i] < 1 or self._exceeds_supply(self.remaining + units):
             raise InputError(f"type {self.instance.type_names[i]!r} has no sale left to release")
         self._sold[i] -= 1
         self._add(units, units / np.maximum(self.instance.capacity, units + 1e-300))
@@ -108,9 +111,6 @@ class Shelf:
         intents["credit"][held_back] = np.minimum(intents["credit"][held_back], band)
         intents["planned_at"] = -1
 
-    def _forget_quotes(self) -> None:
-        self._state.intents["denied_at"] = self._state.accounts["quoted_at"] = -1
-
     def to_bytes(self) -> bytes:
         return np.concatenate([[self.period], *self._arrays.values()], dtype="<f8").tobytes()
 
@@ -119,7 +119,7 @@ class Shelf:
         self.period = int(values[0])
         for target in self._arrays.values():
             target[:], start = values[start : start + len(target)], start + len(target)
-        self._forget_quotes()
+        self._state.intents["denied_at"] = self._state.accounts["quoted_at"] = -1  # now stale
 
     def to_lists(self) -> dict[str, list[Any]]:
         """JSON has no infinity, so a reserve of None is infinite and a bias is kept as its sign."""
@@ -141,7 +141,7 @@ class Shelf:
             target[:] = (
                 np.where(values, np.copysign(np.inf, values), 0) if name == "bias" else values
             )
-        if (self.remaining > self._supplied * (1 + 1e-9) + 1e-9).any():
+        if self._exceeds_supply(self.remaining):
             raise ValueError("remaining exceeds the capacity")
         if self._arrays["blocker"].max() >= self.instance.n_resources:
             raise ValueError("blocker names no resource")
