@@ -7,10 +7,11 @@ READY := .venv/installed
 all: $(READY)  ## run every notebook into results/
 	$(BIN)/graceperiod reproduce
 
-test: $(READY)  ## lint, types, unit and property tests, and nbval
+test: $(READY)  ## lint, types, imports, unit and property tests, and nbval
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/python -m pytest -n 2 --dist loadscope --nbval --nbval-current-env tests notebooks
 
 test-install: $(READY)  ## install from a wheel and from git, elsewhere; needs the network

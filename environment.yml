@@ -10,10 +10,12 @@ dependencies:
   - distributed>=2025.1
   - highspy>=1.10
   - hypothesis>=6.120
+  - import-linter>=2.18
   - ipykernel>=6.29
   - joblib>=1.5
   - jupyterlab>=4.3
   - kmodes>=0.12.2
+  - lazy-loader>=0.4
   - markdown-it-py>=3.0
   - matplotlib>=3.9
   - mdit-py-plugins>=0.4

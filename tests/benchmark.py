@@ -23,7 +23,7 @@ from graceperiod.best import policy as best_policy  # noqa: E402
 from graceperiod.engine.coins import keys_for  # noqa: E402
 from graceperiod.estimates import ratio  # noqa: E402
 from graceperiod.files import write_atomically  # noqa: E402
-from graceperiod.simulation.job import Market  # noqa: E402
+from graceperiod.simulation.job import CustomerStream  # noqa: E402
 
 T = 500_000
 
@@ -87,7 +87,11 @@ def policies():
     gp.draw_arrivals(instance)
     rows = [
         ("plain Python loop", timed(lambda: plain_loop(instance), 3), np.nan),
-        ("drawing arrivals", timed(lambda: list(Market(instance).chunks(keys_for(0, 0)))), np.nan),
+        (
+            "drawing arrivals",
+            timed(lambda: list(CustomerStream(instance).chunks(keys_for(0, 0)))),
+            np.nan,
+        ),
     ]
     for name, (classical, fair) in families.items():
         base, *others = per_run(instance, [classical, fair, gp.Grace(classical, f)])

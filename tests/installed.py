@@ -10,7 +10,7 @@ import tempfile
 import venv
 from pathlib import Path
 
-from graceperiod.retail.synthetic import synthetic_transactions
+from graceperiod.book.datasets.synthetic_files import synthetic_transactions
 
 ROOT = Path(__file__).resolve().parents[1]
 

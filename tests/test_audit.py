@@ -9,7 +9,7 @@ from cases import fair, flight
 from scipy import stats
 
 import graceperiod as gp
-from graceperiod.retail.synthetic import synthetic_log
+from graceperiod.book.datasets.synthetic_files import synthetic_log
 
 LEG, FAIRNESS = gp.single_leg(1000), gp.Fairness(0.1, 0.01)
 HASTY = gp.Fairness(0.2, 0.01)

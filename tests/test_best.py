@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from cases import MARKETS, fairness_for, flight, notebook, one_run, seeds
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import graceperiod as gp
 from graceperiod.best import policy, search

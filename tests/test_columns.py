@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import graceperiod as gp
-from graceperiod.readers.log import read_log
-from graceperiod.report.study import prepare
-from graceperiod.retail.transactions import read_transactions
+from graceperiod.tools import market_to_study
+from graceperiod.tools.logs.log_reader import read_log
+from graceperiod.tools.sales.transactions import read_transactions
 
 SALES = pd.DataFrame(
     {
@@ -128,7 +128,9 @@ def test_stock_is_matched_by_whichever_id_the_tables_share():
     sales = SALES.assign(SKU=[7, 8, 7, 9])
 
     def stock(table, **options):
-        return sorted(prepare(sales, capacity=pd.DataFrame(table), **options).market.capacity)
+        return sorted(
+            market_to_study(sales, capacity=pd.DataFrame(table), **options).market.capacity
+        )
 
     assert stock({"sku": [7, 8, 9], "productName": list("abc"), "unitsInStock": [3, 4, 5]}) == [
         3,

@@ -15,8 +15,8 @@ import pytest
 import graceperiod as gp
 from graceperiod import files
 from graceperiod.engine import jit
-from graceperiod.readers.log import read_log
-from graceperiod.report.study import prepare
+from graceperiod.tools import market_to_study
+from graceperiod.tools.logs.log_reader import read_log
 
 LEG, FAIRNESS = gp.single_leg(100), gp.Fairness(0.1, 0.01)
 LOG = pd.DataFrame({"type": ["a", "a"], "decision": [1, 0]})
@@ -75,7 +75,7 @@ def test_an_instance_files_encoding_and_version(tmp_path):
     with pytest.warns(UnicodeWarning, match="a guess"):
         gp.read_instance(path)
     assert gp.read_instance(path, encoding="cp1250").type_names[0] == "Łódź"
-    assert "a guess" in prepare(path).about["notes"][-1]
+    assert "a guess" in market_to_study(path).about["notes"][-1]
     path.write_bytes(text.encode().replace(b'"b"', b'"\xe9"'))
     with pytest.raises(gp.InputError, match="looks like UTF-8"):
         gp.read_instance(path)
@@ -95,11 +95,11 @@ def test_memory_follows_the_size_of_the_file(tmp_path):
 def test_a_horizon_is_refused_before_its_rates_are_built(tmp_path):
     gp.write_instance(gp.hub_and_spoke(), tmp_path / "hub.json")
     with pytest.raises(gp.InputError, match="limited to .* as rates vary"):
-        prepare(tmp_path / "hub.json", horizon=2e9)
+        market_to_study(tmp_path / "hub.json", horizon=2e9)
 
 
 def test_an_internal_error_has_an_exit_code_of_its_own(command, monkeypatch):
-    monkeypatch.setattr("graceperiod.analysis.log_audit.read_log", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("graceperiod.tools.logs.log_audit.read_log", lambda *_, **__: 1 / 0)
     code, _, err = command("audit", "log.csv")
     assert code == 3 and "internal error" in err
 

@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cases import MARKETS, fairness_for, one_run, seeds, sparse_network
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import graceperiod as gp
 from graceperiod.estimates import proportion

@@ -6,8 +6,7 @@ Each statistical check is seeded, and refutes a true bound with chance at most E
 import numpy as np
 import pytest
 from cases import ORDERS, everything, fair, ordered_arrivals, seeds, sparse_network
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import signal
 
 import graceperiod as gp

@@ -6,7 +6,7 @@ from cases import one_run, sparse_network
 
 import graceperiod as gp
 from graceperiod.engine.stock import ACCEPTED
-from graceperiod.paper.grace import Shop
+from graceperiod.paper.grace import Season
 from graceperiod.paper.stochastic import Reading, reading, segment
 
 CERTAIN = 1.0  # a β with which every grace period ends at its first customer
@@ -15,8 +15,8 @@ CERTAIN = 1.0  # a β with which every grace period ends at its first customer
 def one_segment(how, quota, customers, was_open):
     arrivals, decisions = np.zeros(customers, np.int32), np.zeros(customers, np.uint8)
     state = arrivals, np.ones(customers, bool), np.array([was_open]), decisions, np.uint64(0)
-    shop = Shop(np.ones((1, 1)), np.ones(1), np.array([100.0]), *state)
-    carried = segment(shop, how, np.array([float(quota)]), 0, customers)
+    season = Season(np.ones((1, 1)), np.ones(1), np.array([100.0]), *state)
+    carried = segment(season, how, np.array([float(quota)]), 0, customers)
     return (decisions == ACCEPTED).sum(), carried[0]
 
 

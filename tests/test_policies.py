@@ -7,7 +7,7 @@ import pytest
 from cases import everything, one_run, sparse_network
 
 import graceperiod as gp
-from graceperiod.analysis.hostile import hostile_leg, worst_case
+from graceperiod.book.experiments.hostile import hostile_leg, worst_case
 from graceperiod.policies.schedules import solve_periods, thinned
 
 FAIRNESS = gp.Fairness(0.1, 0.01)

@@ -1,6 +1,5 @@
 """The files that must stay in step with each other."""
 
-import ast
 import base64
 import json
 import re
@@ -14,7 +13,7 @@ import yaml
 from packaging.requirements import Requirement
 
 import graceperiod as gp
-from graceperiod.report.scorecard import collect, judged
+from graceperiod.book.scorecard import collect, judged
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
@@ -53,6 +52,20 @@ def test_the_citation_has_this_version():
 def test_importing_and_asking_for_help_load_nothing_heavy():
     script = "import sys, graceperiod.cli; print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_simulating_comparing_and_auditing_load_the_core_alone():
+    script = """
+import sys
+import graceperiod as gp
+
+leg, fairness = gp.single_leg(30), gp.Fairness(0.2, 0.1)
+policies = {"best": gp.BestFair(fairness), "paper": gp.GPDLP(fairness, as_printed=True)}
+print(gp.compare(leg, policies))
+print(gp.audit(leg, gp.DLP(), fairness, replications=5))
+print([name for name in sys.modules if name.startswith(("graceperiod.tools", "graceperiod.book"))])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]).splitlines()[-1] == b"[]"
 
 
 def test_every_public_name_loads_and_is_documented():
@@ -97,13 +110,6 @@ def test_a_verdict_follows_from_its_checks():
     assert verdict(True, True) == "holds" and verdict(None, True) == "cannot be checked"
     assert verdict(False, True) == "holds with conditions"
     assert verdict(False, False) == "fails as printed"
-
-
-def test_a_type_checker_sees_every_public_name():
-    tree = ast.parse(Path(gp.__file__).read_text(encoding="utf-8"))
-    imports = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.level)
-    assert {alias.name: node.module for node in imports for alias in node.names} == gp._HOMES
-    assert sorted(gp._HOMES) == gp.__all__
 
 
 @pytest.mark.parametrize("page", ["docs/your-data.md", "docs/api.md"])

@@ -8,10 +8,10 @@ import pytest
 from cases import notebook
 
 import graceperiod as gp
-from graceperiod.readers.names import Role
-from graceperiod.readers.table import read_table
-from graceperiod.retail.online import SOURCE, recalibrate, shipped_retail
-from graceperiod.survey import responses
+from graceperiod.book.datasets import survey_responses as responses
+from graceperiod.book.datasets.online_retail import SOURCE, recalibrate, shipped_retail
+from graceperiod.tools.tables.names import Role
+from graceperiod.tools.tables.table import read_table
 
 
 def reference(outside, horizon):

@@ -10,9 +10,9 @@ import pytest
 
 import graceperiod as gp
 from graceperiod import files
-from graceperiod.readers import formats
-from graceperiod.readers.log import read_log
-from graceperiod.retail.transactions import read_transactions
+from graceperiod.tools.logs.log_reader import read_log
+from graceperiod.tools.sales.transactions import read_transactions
+from graceperiod.tools.tables import formats
 
 CLEAN = pd.DataFrame(
     {

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 import graceperiod as gp
-from graceperiod.analysis import penalty
+from graceperiod.book.datasets.online_retail import fetch
+from graceperiod.book.datasets.retail_markets import shipped_calibration
+from graceperiod.book.datasets.synthetic_files import synthetic_transactions
+from graceperiod.book.experiments import penalty
 from graceperiod.estimates import mean
-from graceperiod.report.study import prepare
-from graceperiod.retail.calibration import shipped_calibration
-from graceperiod.retail.online import fetch
-from graceperiod.retail.synthetic import synthetic_transactions
-from graceperiod.retail.transactions import read_transactions
+from graceperiod.tools import market_to_study
+from graceperiod.tools.sales.transactions import read_transactions
 
 SHOP = """date,customer,product,quantity,price
 2024-01-01,1,mug,-5,2
@@ -80,12 +80,12 @@ def test_a_calibration_keeps_the_totals_and_ignores_row_order(tmp_path, bare_ids
 def test_real_capacities(shop, tmp_path):
     stock = tmp_path / "stock.csv"
     stock.write_text("Product;Stock\nLAMP;3\nvase;8\n")
-    market = prepare(shop, horizon=20, capacity=str(stock)).market
+    market = market_to_study(shop, horizon=20, capacity=str(stock)).market
     assert {n[4:]: c for n, c in zip(market.resource_names, market.capacity, strict=True)} == {
         "lamp": 3,
         "mug": 50,
     }
-    assert sorted(prepare(shop, capacity=0.5).market.capacity) == [2.5, 3]
+    assert sorted(market_to_study(shop, capacity=0.5).market.capacity) == [2.5, 3]
 
 
 def test_the_shipped_instance():

@@ -11,9 +11,9 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 import graceperiod as gp
-from graceperiod.report import notebook as nb
-from graceperiod.report.pages import site
-from graceperiod.retail.synthetic import synthetic_transactions
+from graceperiod import book
+from graceperiod.book.datasets.synthetic_files import synthetic_transactions
+from graceperiod.book.pages import site
 
 ROOT = Path(__file__).parents[1]
 SMALL = ["--replications", 3, "--alpha", 0.1, 0.2]
@@ -63,9 +63,9 @@ def test_plain_papermill_works_from_the_root(tmp_path):
 
 def test_a_false_conclusion_fails_under_test_and_is_reported_otherwise(monkeypatch, capsys):
     with pytest.raises(AssertionError, match="pigs fly"):
-        nb.confirm(False, "pigs fly")
+        book.confirm(False, "pigs fly")
     monkeypatch.delenv("GRACEPERIOD_STRICT")
-    nb.confirm(False, "pigs fly")
+    book.confirm(False, "pigs fly")
     assert "NOT confirmed here: pigs fly" in capsys.readouterr().out
 
 
@@ -119,9 +119,9 @@ def test_a_bad_study_exits_2_and_writes_nothing(tmp_path, command, options, mess
 def test_blank_cells_magics_and_braces_in_the_scratch_folder(tmp_path, command, monkeypatch):
     (scratch := tmp_path / "{odd}").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(scratch))
-    book = nbformat.read(notebook(tmp_path / "a.ipynb", " \n", "print(size)"), 4)
-    book.cells[0].source += "\n%precision 3"
-    nbformat.write(book, tmp_path / "a.ipynb")
+    blank = nbformat.read(notebook(tmp_path / "a.ipynb", " \n", "print(size)"), 4)
+    blank.cells[0].source += "\n%precision 3"
+    nbformat.write(blank, tmp_path / "a.ipynb")
     code, _, err = command(
         "reproduce", tmp_path / "a.ipynb", "--out", tmp_path / "o", "-p", "size", 2
     )

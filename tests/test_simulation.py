@@ -10,7 +10,7 @@ from cases import everything, sparse_network
 from scipy import stats
 
 import graceperiod as gp
-from graceperiod.simulation import execute
+from graceperiod.simulation import parallel
 from graceperiod.simulation.job import Job
 
 FAIRNESS = gp.Fairness(0.1, 0.01)
@@ -119,7 +119,7 @@ def test_a_sweep_resumes_from_its_own_parts_and_no_others(tmp_path, computed, mo
     assert sweep(legs=LEGS | {1000: gp.single_leg(1000, 0.5)})[0] == 2
     own = {"own": gp.Grace(lambda request: True, FAIRNESS)}
     assert sweep(own)[0] == sweep(own)[0] == 3
-    monkeypatch.setattr(execute, "_code_version", lambda: "other code")
+    monkeypatch.setattr(parallel, "_code_version", lambda: "other code")
     assert sweep()[0] == 6
 
 

@@ -9,8 +9,8 @@ from cases import notebook
 from scipy import stats
 
 import graceperiod as gp
-from graceperiod.survey.responses import read_codebook, read_responses
-from graceperiod.survey.synthetic import EFFECTS, synthetic_responses
+from graceperiod.book.datasets.survey_responses import read_codebook, read_responses
+from graceperiod.book.datasets.synthetic_survey import EFFECTS, synthetic_responses
 
 published = notebook("12")
 analyse, respondents_needed = published.analyse, published.respondents_needed

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 import twins
 from cases import ORDERS, everything, one_run, ordered_arrivals, seeds, sparse_network
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import graceperiod as gp
 from graceperiod.engine.coins import coin, keys_for

@@ -1,5 +1,6 @@
-"""Errors that the command line shows without a traceback."""
+"""The errors that users see without a traceback, and the checks of plain arguments."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
@@ -41,3 +42,10 @@ def truth(name: str, value: Any) -> bool:
         if isinstance(value, Integral) or value in (0, 1):
             return bool(value)
     raise InputError(f"{name} must be True or False, not {value!r}")
+
+
+def listed(value: Any) -> list[Any]:
+    """One value or several, as a list. None is the empty one."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [] if value is None else [value]

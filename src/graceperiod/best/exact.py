@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.stock import network
-from ..engine.table import Leg, Table, step_back
-from ..model.fairness import Fairness
-from ..model.instance import Array, Instance
-from ..policies.gated import Gated
+from graceperiod.engine.goal_table import Leg, Table, step_back
+from graceperiod.engine.stock import network
+from graceperiod.model.fairness import Fairness
+from graceperiod.model.instance import Array, Instance
+from graceperiod.policies.guarded_gate import GuardedGate
+
 from .forecast import Surge, surged
 
 MOST_GOALS = {3: 200_000_000, 1: 4_000_000_000}  # by radix: a second or a few for each pass
@@ -76,9 +77,9 @@ def neighbours(solved: Callable[[float], Solution], delta: float) -> tuple[Solut
     return safe, bold
 
 
-def following(instance: Instance, fairness: Fairness, table: Table) -> Gated:
+def following(instance: Instance, fairness: Fairness, table: Table) -> GuardedGate:
     net = network(instance.demand, instance.capacity)
-    gated = Gated(instance, net, fairness, "nothing", live=True)
+    gated = GuardedGate(instance, net, fairness, "nothing", live=True)
     gated.setup = gated.setup._replace(beta=table.leg.beta)
     return gated.choosing_by(table=table, guarded=False)
 
@@ -92,7 +93,7 @@ class Induction:
     mix: float = 0.0
     surge: Surge | None = None
 
-    def seller(self, instance: Instance, fairness: Fairness) -> Gated:
+    def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         leg = leg_of(instance, fairness.beta)
         assert leg is not None
         prices = [self.mu, self.bold_mu][: 1 + (self.mix > 0)]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine.planner import FUTURE
-from ..model.instance import Array, Instance
+from graceperiod.engine.planner import FUTURE
+from graceperiod.model.instance import Array, Instance
 
 Surge = list[list[float]]
 """Rates for each of some equal stretches of the horizon."""

@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..engine.coins import Keys
-from ..engine.jit import CACHE
-from ..engine.table import Table
-from ..errors import InputError
-from ..estimates import Estimate
-from ..files import source_digest, write_atomically
-from ..model.document import to_document as describe
-from ..model.fairness import Fairness, checked
-from ..model.instance import Instance, checked_arrivals, checked_instance
-from ..policies.base import Policy, Run, Starter
-from ..policies.gated import Gated
+from graceperiod.engine.coins import Keys
+from graceperiod.engine.goal_table import Table
+from graceperiod.engine.jit import CACHE
+from graceperiod.errors import InputError
+from graceperiod.estimates import Estimate
+from graceperiod.files import source_digest, write_atomically
+from graceperiod.model.document import to_document as describe
+from graceperiod.model.fairness import Fairness, checked
+from graceperiod.model.instance import Instance, checked_arrivals, checked_instance
+from graceperiod.policies.base import Policy, Run, RunFactory
+from graceperiod.policies.guarded_gate import GuardedGate
+
 from . import exact, priced
 from .exact import Induction
 from .priced import Pricing
@@ -34,11 +35,11 @@ _METHODS: dict[str, type[Recipe]] = {
     "steering by LP": Steering,
 }
 _FOUND: dict[str, Found] = {}
-_LAST_TABLE: list[tuple[Found | None, Gated | None]] = [(None, None)]
+_LAST_TABLE: list[tuple[Found | None, GuardedGate | None]] = [(None, None)]
 _code_version = cache(source_digest)
 
 
-def _starter(seller: Gated) -> Starter:
+def _starter(seller: GuardedGate) -> RunFactory:
     def start(keys: Keys) -> Run:
         state = seller.fresh()
         return lambda chunk: seller.decide(state, keys.gate, chunk)
@@ -141,10 +142,10 @@ class Prepared(Policy):
             raise InputError("this policy was prepared for another instance")
         return self
 
-    def _seller(self) -> Gated:
+    def _seller(self) -> GuardedGate:
         return self.found.recipe.seller(self.instance, self.fairness)
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         for name in ("demand", "capacity", "horizon"):
             if not np.array_equal(getattr(instance, name), getattr(self.instance, name)):
                 raise InputError(f"this policy was prepared for an instance with another {name}")
@@ -211,7 +212,7 @@ class BestFair(Policy):
     def _settled(self, instance: Instance) -> Policy:
         return self.prepare(instance)
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         return self.prepare(instance)._prepare(instance)
 
 
@@ -235,5 +236,5 @@ class DynamicProgram(Policy):
         """The exact mean revenue."""
         return self._solved(instance)[1]
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         return _starter(exact.following(instance, Fairness(0.5, 0.5), self._solved(instance)[0]))

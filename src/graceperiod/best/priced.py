@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ..engine.planner import Planner
-from ..engine.stock import network
-from ..estimates import proportion
-from ..model.fairness import Fairness
-from ..model.instance import Array, Instance
-from ..model.lp import solve_dlp
-from ..policies.base import Trust
-from ..policies.gated import Gated
+from graceperiod.engine.planner import Planner
+from graceperiod.engine.stock import network
+from graceperiod.estimates import proportion
+from graceperiod.model.fairness import Fairness
+from graceperiod.model.instance import Array, Instance
+from graceperiod.model.lp import solve_dlp
+from graceperiod.policies.base import Trust
+from graceperiod.policies.guarded_gate import GuardedGate
+
 from .forecast import Surge, future, surged
 from .steered import HEAD_START
 from .trials import Trials
@@ -39,7 +40,7 @@ class Pricing:
     trust: Trust | None = None
     """If given, the ledger stands behind the planner, and relies on this."""
 
-    def seller(self, instance: Instance, fairness: Fairness) -> Gated:
+    def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         net, after = network(instance.demand, instance.capacity), np.arange(instance.periods) + 1
         ahead = future(instance, after, fairness.beta)
         feared = future(surged(instance, self.surge), after, fairness.beta)
@@ -52,7 +53,7 @@ class Pricing:
         rewards = instance.rewards.copy()
         planner = Planner(ahead, feared, rewards, worth, scale, self.safety, self.mu)
         trust = self.trust or "nothing"
-        gated = Gated(instance, net, fairness, trust, live=True, head_start=HEAD_START)
+        gated = GuardedGate(instance, net, fairness, trust, live=True, head_start=HEAD_START)
         return gated.choosing_by(planner=planner, guarded=self.trust is not None)
 
     def safer(self, factor: float) -> "Pricing":

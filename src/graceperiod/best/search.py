@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.table import Leg, Table
-from ..estimates import Estimate, mean, proportion
-from ..model.fairness import Fairness
-from ..model.instance import Array
-from ..policies.base import Trust
-from ..policies.gated import Gated
+from graceperiod.engine.goal_table import Leg, Table
+from graceperiod.estimates import Estimate, mean, proportion
+from graceperiod.model.fairness import Fairness
+from graceperiod.model.instance import Array
+from graceperiod.policies.base import Trust
+from graceperiod.policies.guarded_gate import GuardedGate
+
 from . import exact, priced
 from .exact import Induction
 from .forecast import Surge, surges
@@ -73,7 +74,7 @@ class Search:
         if self._suits_history(found.recipe):
             return found
 
-        def warier(surge: Surge, caution: float) -> tuple[Found, Gated] | None:
+        def warier(surge: Surge, caution: float) -> tuple[Found, GuardedGate] | None:
             mu, goals, revenue, risk = solved(caution * max(safe.mu, safe.revenue), surge)
             seller = exact.following(self.instance, self.fairness, Table(leg, goals[None], 0.0))
             found = _exactly(Induction(mu, surge=surge), revenue, risk)
@@ -103,7 +104,7 @@ class Search:
             return None
         first = priced.tuned(self.trials, self.fairness, int(priced.TUNING * self.budget), None)
 
-        def warier(surge: Surge, caution: float) -> tuple[Found, Gated]:
+        def warier(surge: Surge, caution: float) -> tuple[Found, GuardedGate]:
             recipe = replace(first.safer(caution), surge=surge)
             return _exactly(recipe, 0, 0), recipe.seller(self.instance, self.fairness)
 
@@ -129,7 +130,7 @@ class Search:
         runs = self.trials.run(seller, max(self.few // 4, 4), self.trials.new_seed())
         return _measured(winner, runs)
 
-    def _replay(self, seller: Gated, fresh: bool = False) -> Array:
+    def _replay(self, seller: GuardedGate, fresh: bool = False) -> Array:
         setup, count = seller.setup, min(60 / self.delta, 30_000)
         count = (
             self.few if setup.guarded else count if setup.table else min(count, self.budget / 20)
@@ -145,7 +146,7 @@ class Search:
         )
 
     def _priced_on_history(
-        self, warier: Callable[[Surge, float], tuple[Found, Gated] | None]
+        self, warier: Callable[[Surge, float], tuple[Found, GuardedGate] | None]
     ) -> Found | None:
         """For each surge, the least caution that keeps the history within δ; then the best."""
         passed: list[tuple[float, Found]] = []

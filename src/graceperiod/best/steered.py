@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.stock import network
-from ..model.fairness import Fairness
-from ..model.instance import Array, Instance
-from ..model.lp import Solver
-from ..policies.base import Chunk, Trust
-from ..policies.gated import Gated, State
+from graceperiod.engine.stock import network
+from graceperiod.model.fairness import Fairness
+from graceperiod.model.instance import Array, Instance
+from graceperiod.model.lp import Solver
+from graceperiod.policies.base import Chunk, Trust
+from graceperiod.policies.guarded_gate import GuardedGate, State
+
 from .forecast import future
 
 # These affect revenue alone.
@@ -36,7 +37,7 @@ class Steering:
     """A closed type opens when the LP wants this share of its remaining customers."""
     trust: Trust = "rates"
 
-    def seller(self, instance: Instance, fairness: Fairness) -> Gated:
+    def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         return _Steered(instance, fairness, self)
 
 
@@ -55,7 +56,7 @@ def _solve_periods(instance: Instance) -> Array:
     return np.array(periods)
 
 
-class _Steered(Gated):
+class _Steered(GuardedGate):
     def __init__(self, instance: Instance, fairness: Fairness, how: Steering) -> None:
         net = network(instance.demand, instance.capacity)
         super().__init__(instance, net, fairness, how.trust, live=True, head_start=HEAD_START)

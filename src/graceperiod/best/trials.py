@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.coins import Keys
-from ..estimates import Estimate, mean, proportion
-from ..model.instance import Array, Instance
-from ..policies.gated import Gated
-from ..simulation.job import Market
+from graceperiod.engine.coins import Keys
+from graceperiod.estimates import Estimate, mean, proportion
+from graceperiod.model.instance import Array, Instance
+from graceperiod.policies.guarded_gate import GuardedGate
+from graceperiod.simulation.job import CustomerStream
 
 _BATCH = 125
 _OURS = 0x6772616365  # keeps these seeds apart from those of `simulate`
@@ -28,8 +28,10 @@ class Trials:
         self._seeds += 1
         return self._seeds
 
-    def _batch(self, seller: Gated, seed: Sequence[int], count: int, given: Array | None) -> Array:
-        market, runs = Market(self.instance, given), np.zeros(count, RUN)
+    def _batch(
+        self, seller: GuardedGate, seed: Sequence[int], count: int, given: Array | None
+    ) -> Array:
+        market, runs = CustomerStream(self.instance, given), np.zeros(count, RUN)
         pay = self.instance.rewards * self.instance.purchase
         bits = np.random.SeedSequence([_OURS, *seed]).generate_state(4 * count, np.uint64)
         for k, keys in enumerate(map(Keys._make, bits.reshape(count, 4))):
@@ -41,7 +43,7 @@ class Trials:
         self.bar.update(count)
         return runs
 
-    def run(self, seller: Gated, count: int, seed: int) -> Array:
+    def run(self, seller: GuardedGate, count: int, seed: int) -> Array:
         """One `RUN` each, on customers drawn from the rates. A seed fixes them all."""
         sizes = [min(_BATCH, count - done) for done in range(0, count, _BATCH)]
         threads = min(4, os.cpu_count() or 1) if seller.setup.planner is not None else 1
@@ -51,7 +53,7 @@ class Trials:
             )
             return np.concatenate(list(batches))
 
-    def replay(self, seller: Gated, history: Sequence[Array], count: int, seed: int) -> Array:
+    def replay(self, seller: GuardedGate, history: Sequence[Array], count: int, seed: int) -> Array:
         """About `count` runs, with a row for each past sequence."""
         each = -(-count // len(history))
         rows = (self._batch(seller, [seed, k], each, past) for k, past in enumerate(history))

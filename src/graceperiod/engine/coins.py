@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.instance import Array
+from graceperiod.model.instance import Array
+
 from .jit import kernel
 from .stock import Index
 

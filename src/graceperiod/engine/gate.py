@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.instance import Array
+from graceperiod.model.instance import Array
+
 from .coins import coin
+from .goal_table import Table, looked_up
 from .jit import borrowing, inlined, kernel
 from .ledger import Guard, expire_quotes, may_open, may_stay_open
 from .planner import Planner, planned
 from .stock import ACCEPTED, NO_STOCK, REJECTED, Index, Network, fits, next_block, settle, take
-from .table import Table, looked_up
 
 INTENT = np.dtype(
     [

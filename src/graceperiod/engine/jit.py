@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 
-from ..files import source_digest
+from graceperiod.files import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.instance import Array
+from graceperiod.model.instance import Array
+
 from .jit import inlined, kernel
 from .reserve import Outlook, reserve_for
 from .stock import Index, Network

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.instance import Array, Instance
+from graceperiod.model.instance import Array, Instance
+
 from .jit import kernel
 
 _STEP = 0.9  # what is known of the future is refreshed when the time left shrinks by this factor

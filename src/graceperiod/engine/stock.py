@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.instance import Array
+from graceperiod.model.instance import Array
+
 from .jit import inlined, kernel
 
 REJECTED, ACCEPTED, NO_STOCK = 0, 1, 2

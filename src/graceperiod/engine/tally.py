@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..model.instance import Array
+from graceperiod.model.instance import Array
+
 from .jit import kernel
 from .stock import ACCEPTED, NO_STOCK, REJECTED
 

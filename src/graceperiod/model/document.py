@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..files import check_format
+from graceperiod.errors import InputError
+from graceperiod.files import check_format
+
 from .instance import Instance, nonnegative
 
 FORMAT, VERSION = "graceperiod-instance", 1

@@ -6,7 +6,8 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import whole_number
+from graceperiod.errors import whole_number
+
 from .instance import Array, Instance
 
 

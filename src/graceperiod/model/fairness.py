@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ..errors import InputError, chance
+from graceperiod.errors import InputError, chance
 
 LONGEST_WINDOW = 1_000_000
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, whole_number
+from graceperiod.errors import InputError, whole_number
+
 from .labels import aligned, common_labels
 
 Array = NDArray[Any]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-from ..errors import InputError
+from graceperiod.errors import InputError
 
 
 def _labels(values: Any, axis: str) -> list[Any] | None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from graceperiod.errors import InputError
+
 from .instance import Array, Instance, checked_instance, one_each
 
 

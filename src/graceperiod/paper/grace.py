@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.coins import coin
-from ..engine.jit import borrowing, kernel
-from ..engine.stock import ACCEPTED, NO_STOCK, REJECTED
-from ..model.instance import Array
+from graceperiod.engine.coins import coin
+from graceperiod.engine.jit import borrowing, kernel
+from graceperiod.engine.stock import ACCEPTED, NO_STOCK, REJECTED
+from graceperiod.model.instance import Array
 
 
-class Shop(NamedTuple):
+class Season(NamedTuple):
     """One run, in the paper's symbols. Periods count from 0, and type -1 means that nobody came."""
 
     A: Array
@@ -34,63 +34,63 @@ def printed_reserve(A: Array, gamma: float) -> float:
 
 
 @borrowing
-def fits(shop: Shop, i: int) -> bool:
+def fits(season: Season, i: int) -> bool:
     """A_i ≤ m(t)."""
     enough = True
-    for j in range(len(shop.m)):
-        enough &= shop.A[i, j] <= shop.m[j]
+    for j in range(len(season.m)):
+        enough &= season.A[i, j] <= season.m[j]
     return enough
 
 
 @borrowing
-def is_scarce(shop: Shop, reserve: float) -> bool:
+def is_scarce(season: Season, reserve: float) -> bool:
     """min_j m_j(t) ≤ reserve."""
     scarce = False
-    for j in range(len(shop.m)):
-        scarce |= shop.m[j] <= reserve + 1e-6
+    for j in range(len(season.m)):
+        scarce |= season.m[j] <= reserve + 1e-6
     return scarce
 
 
 @borrowing
-def answer(shop: Shop, t: int, accept: bool) -> bool:
+def answer(season: Season, t: int, accept: bool) -> bool:
     """Accept or reject the customer of period t, stock permitting. Returns whether they bought."""
-    i = shop.arrivals[t]
-    shop.decisions[t] = ACCEPTED if accept else REJECTED
-    if (accept or shop.previous[i]) and not fits(shop, i):
-        shop.decisions[t], accept = NO_STOCK, False
-    shop.previous[i] = accept
-    if accept and shop.buys[t]:
-        for j in range(len(shop.m)):
-            shop.m[j] -= shop.A[i, j]
-    return accept and shop.buys[t]
+    i = season.arrivals[t]
+    season.decisions[t] = ACCEPTED if accept else REJECTED
+    if (accept or season.previous[i]) and not fits(season, i):
+        season.decisions[t], accept = NO_STOCK, False
+    season.previous[i] = accept
+    if accept and season.buys[t]:
+        for j in range(len(season.m)):
+            season.m[j] -= season.A[i, j]
+    return accept and season.buys[t]
 
 
 @borrowing
-def decreasing(shop: Shop, t: int, beta: float) -> bool:
+def decreasing(season: Season, t: int, beta: float) -> bool:
     """Definition 4: after an acceptance, accept with probability 1 − β; else reject."""
-    return shop.previous[shop.arrivals[t]] and coin(shop.key, t) >= beta
+    return season.previous[season.arrivals[t]] and coin(season.key, t) >= beta
 
 
 @borrowing
-def increasing(shop: Shop, t: int, beta: float) -> bool:
+def increasing(season: Season, t: int, beta: float) -> bool:
     """Definition 5: after a rejection, accept with probability β; else accept."""
-    return shop.previous[shop.arrivals[t]] or coin(shop.key, t) < beta
+    return season.previous[season.arrivals[t]] or coin(season.key, t) < beta
 
 
 @kernel
-def gp_fcfs(shop: Shop, served: Array, beta: float, gamma: float, t1: int, t2: int) -> None:
+def gp_fcfs(season: Season, served: Array, beta: float, gamma: float, t1: int, t2: int) -> None:
     """Theorems 1, 3 and 7: accept until any resource falls to ā·n·γ, then close gracefully.
 
     `served` is every type or, in Theorem 3, those whose reward exceeds their bid price. It changes
     only if the prices are solved again, which the paper does not do; a grace period then follows.
     """
-    reserve = printed_reserve(shop.A, gamma)
+    reserve = printed_reserve(season.A, gamma)
     for t in range(t1, t2):
-        i = shop.arrivals[t]
+        i = season.arrivals[t]
         if i < 0:
             continue
-        if served[i] and not is_scarce(shop, reserve):
-            accept = increasing(shop, t, beta)
+        if served[i] and not is_scarce(season, reserve):
+            accept = increasing(season, t, beta)
         else:
-            accept = decreasing(shop, t, beta)
-        answer(shop, t, accept)
+            accept = decreasing(season, t, beta)
+        answer(season, t, accept)

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.jit import kernel
-from ..engine.stock import ACCEPTED, REJECTED
-from ..model.instance import Array, Instance
-from .classical import bid_prices_by_ogd
-from .grace import Shop, answer, decreasing, increasing, is_scarce, printed_reserve
+from graceperiod.engine.jit import kernel
+from graceperiod.engine.stock import ACCEPTED, REJECTED
+from graceperiod.model.instance import Array, Instance
+
+from .appendix import bid_prices_by_ogd
+from .grace import Season, answer, decreasing, increasing, is_scarce, printed_reserve
 
 
 class Reading(NamedTuple):
@@ -39,19 +40,19 @@ def reading(source: bool | str, A: Array, power: float, beta: float, gamma: floa
 
 
 @kernel
-def segment(shop: Shop, how: Reading, y: Array, t1: int, t2: int) -> Array:
+def segment(season: Season, how: Reading, y: Array, t1: int, t2: int) -> Array:
     """Algorithm 2, given its sample y. Returns w, which the next segment adds to its own."""
     arrived, accepted, w = np.zeros(len(y)), np.zeros(len(y)), np.zeros(len(y))
     for t in range(t1, t2):
-        i = shop.arrivals[t]
+        i = season.arrivals[t]
         if i < 0:
             continue
         arrived[i] += 1
-        if arrived[i] < y[i] - how.margin and not is_scarce(shop, how.reserve):
-            answer(shop, t, increasing(shop, t, how.beta))
+        if arrived[i] < y[i] - how.margin and not is_scarce(season, how.reserve):
+            answer(season, t, increasing(season, t, how.beta))
         else:
-            answer(shop, t, decreasing(shop, t, how.beta))
-        if shop.previous[i]:
+            answer(season, t, decreasing(season, t, how.beta))
+        if season.previous[i]:
             accepted[i] += 1
         elif arrived[i] <= y[i]:
             w[i] += 1
@@ -66,15 +67,15 @@ def draws(market: Instance, share: Array, edges: Array, rng: np.random.Generator
 
 
 @kernel
-def segments(shop: Shop, how: Reading, edges: Array, drawn: Array, z: Array) -> Array:
+def segments(season: Season, how: Reading, edges: Array, drawn: Array, z: Array) -> Array:
     """Algorithm 2 on each segment between `edges`, with y = z + its draw."""
     for k in range(len(drawn)):
-        z = segment(shop, how, z + drawn[k], edges[k], min(edges[k + 1], len(shop.arrivals)))
+        z = segment(season, how, z + drawn[k], edges[k], min(edges[k + 1], len(season.arrivals)))
     return z
 
 
 def gp_rdlp(
-    shop: Shop, how: Reading, market: Instance, solves: Array,
+    season: Season, how: Reading, market: Instance, solves: Array,
     solve_dlp: Callable[[int, Array], Array], rng: np.random.Generator,
 ) -> None:  # fmt: skip
     """Algorithm 1. Each solve moves back to the start of the segment that holds it."""
@@ -82,24 +83,24 @@ def gp_rdlp(
     z = np.zeros(market.n_types)
     for t1, t2 in zip(starts, [*starts[1:], market.periods], strict=True):
         edges = np.append(np.arange(t1, t2, how.length), t2)
-        z = segments(shop, how, edges, draws(market, solve_dlp(t1, shop.m), edges, rng), z)
+        z = segments(season, how, edges, draws(market, solve_dlp(t1, season.m), edges, rng), z)
 
 
 def gp_ogd(
-    shop: Shop, how: Reading, market: Instance, eta: Array, rng: np.random.Generator
+    season: Season, how: Reading, market: Instance, eta: Array, rng: np.random.Generator
 ) -> None:
     """Algorithm 3: reject everyone for one segment while OGD runs unseen, then copy its shares.
 
     As in the proof of Theorem 4, the unseen run has that segment as its horizon, that segment's
     share of the stock, and the gradient of the cited sources.
     """
-    first = shop.arrivals[: how.length]
-    unseen = shop._replace(m=shop.m * how.length / market.periods, arrivals=first)
+    first = season.arrivals[: how.length]
+    unseen = season._replace(m=season.m * how.length / market.periods, arrivals=first)
     bid_prices_by_ogd(unseen, eta, how.length, False)
-    u = np.bincount(first[shop.decisions[: how.length] == ACCEPTED], minlength=market.n_types)
+    u = np.bincount(first[season.decisions[: how.length] == ACCEPTED], minlength=market.n_types)
     arrived = np.bincount(first[first >= 0], minlength=market.n_types)
-    shop.decisions[:], shop.previous[:] = REJECTED, False
+    season.decisions[:], season.previous[:] = REJECTED, False
 
     learned, share = market.replace(rates=arrived / how.length), u / np.maximum(arrived, 1)
     edges = np.append(np.arange(how.length, market.periods, how.length), market.periods)
-    segments(shop, how, edges, draws(learned, share, edges, rng), np.zeros(market.n_types))
+    segments(season, how, edges, draws(learned, share, edges, rng), np.zeros(market.n_types))

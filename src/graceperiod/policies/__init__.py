@@ -1,1 +1,1 @@
-"""Accept-or-reject policies: the classical ones, their fair versions, and the live gate."""
+"""Every policy that needs no preparing: the classical ones, their fair versions, and `Grace`."""

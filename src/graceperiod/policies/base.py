@@ -8,10 +8,10 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from ..engine.coins import Keys
-from ..engine.stock import ACCEPTED, NO_STOCK, REJECTED, Network, network
-from ..errors import InputError, truth
-from ..model.instance import Array, Instance
+from graceperiod.engine.coins import Keys
+from graceperiod.engine.stock import ACCEPTED, NO_STOCK, REJECTED, Network, network
+from graceperiod.errors import InputError, truth
+from graceperiod.model.instance import Array, Instance
 
 Trust = Literal["nothing", "horizon", "rates"]
 
@@ -35,7 +35,8 @@ class Chunk(NamedTuple):
 
 Run = Callable[[Chunk], None]
 """One replication in progress. It is given each chunk in order."""
-Starter = Callable[[Keys], Run]
+RunFactory = Callable[[Keys], Run]
+"""Starts a replication, given the keys that fix its coins."""
 
 
 class Policy(ABC):
@@ -52,12 +53,16 @@ class Policy(ABC):
     def _network(self, instance: Instance) -> Network:
         return network(instance.demand, instance.capacity)
 
+    def _chosen_version(self) -> "Policy":
+        """This policy or, if it is to run as printed, the paper's algorithm for it."""
+        return self
+
     def _settled(self, instance: Instance) -> "Policy":
         """This policy, after any slow search that worker processes should not each repeat."""
         return self
 
     @abstractmethod
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         """Do the work that all replications share."""
 
 
@@ -82,7 +87,9 @@ class Request(NamedTuple):
     """What a policy written as a plain function sees of one customer."""
 
     type: int
+    """The number of the customer's type: a row of the instance's demand."""
     reward: float
+    """What a sale would earn."""
     period: int
     """Counted from 0."""
     remaining: Array
@@ -98,7 +105,7 @@ class Rule(Policy):
 
     function: Callable[[Request], bool]
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         capacity, rewards = self._network(instance).capacity, instance.rewards.tolist()
         slack = capacity - instance.capacity
 
@@ -134,9 +141,7 @@ PolicyLike = Policy | Callable[[Request], bool]
 def as_policy(policy: PolicyLike) -> Policy:
     """What to run: the policy itself, the paper's algorithm for it, or a function as a `Rule`."""
     if isinstance(policy, Policy):
-        from ..paper.printed import Printed
-
-        return Printed(policy) if getattr(policy, "as_printed", False) else policy
+        return policy._chosen_version()
     if isinstance(policy, type):
         raise InputError(f"pass a policy object, such as {policy.__name__}(), not the class")
     if not callable(policy):

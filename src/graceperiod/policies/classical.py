@@ -12,13 +12,17 @@ from typing import Literal
 
 import numpy as np
 
-from ..engine.classical import accept_by_basis, accept_by_chance, accept_by_gradient
-from ..engine.coins import Keys
-from ..engine.stock import Network
-from ..errors import InputError
-from ..model.instance import Array, Instance
-from ..model.lp import Plan, Solver
-from .base import Chunk, Policy, Run, Starter, replanning
+from graceperiod.engine.coins import Keys
+from graceperiod.engine.stock import Network
+from graceperiod.engine.unfair_loops import accept_by_basis, accept_by_chance, accept_by_gradient
+from graceperiod.errors import InputError
+from graceperiod.model.instance import Array, Instance
+from graceperiod.model.lp import Plan, Solver
+from graceperiod.paper import appendix
+from graceperiod.paper.grace import Season
+
+from .base import Chunk, Policy, Run, RunFactory, replanning
+from .printed import Algorithm, FromThePaper, between_solves
 from .schedules import Schedule, evenly, solve_periods
 
 Ties = Literal["accept", "reject"] | None
@@ -29,7 +33,7 @@ def by_chance(net: Network, remaining: Array, chance: Array, keys: Keys) -> Run:
     return lambda chunk: accept_by_chance(net, remaining, chance, keys.policy, *chunk)
 
 
-class Planner:
+class Replanner:
     """The DLP on what is left of stock and time. The first plan serves every replication."""
 
     def __init__(self, instance: Instance) -> None:
@@ -65,7 +69,7 @@ def ogd_steps(instance: Instance, step: float, horizon: int) -> Array:
 
 
 @dataclass(frozen=True)
-class _Classical(Policy):
+class _Classical(FromThePaper):
     as_printed: bool = field(default=False, kw_only=True)
 
     def _planned(
@@ -73,8 +77,8 @@ class _Classical(Policy):
         instance: Instance,
         periods: Iterable[int],
         chances: Callable[[Plan], Array] = lambda plan: plan.probability,
-    ) -> Starter:
-        net, planner = self._network(instance), Planner(instance)
+    ) -> RunFactory:
+        net, planner = self._network(instance), Replanner(instance)
 
         def start(keys: Keys) -> Run:
             remaining, chance = net.capacity.copy(), np.zeros(instance.n_types)
@@ -87,13 +91,27 @@ class _Classical(Policy):
         return start
 
 
+def _printed_dlp(instance: Instance, periods: Iterable[int]) -> Algorithm:
+    """Algorithms 6 and 7: solve the LP in each of these periods, and follow it until the next."""
+    planner = Replanner(instance)
+
+    def sell(season: Season, t1: int, t2: int) -> bool:
+        return appendix.dlp_pa(season, planner(t1, season.m).probability, t1, t2)
+
+    return between_solves(periods, instance.periods, sell)
+
+
 @dataclass(frozen=True)
 class FCFS(_Classical):
     """First come, first served: accept whatever fits."""
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         net, always = self._network(instance), np.ones(instance.n_types)
         return lambda keys: by_chance(net, net.capacity.copy(), always, keys)
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        always = np.ones(instance.n_types)
+        return lambda season, _: appendix.dlp_pa(season, always, 0, len(season.arrivals))
 
 
 @dataclass(frozen=True)
@@ -102,8 +120,11 @@ class DLP(_Classical):
 
     assumes = "rates"
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         return self._planned(instance, [0])
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        return _printed_dlp(instance, [0])
 
 
 @dataclass(frozen=True)
@@ -118,8 +139,11 @@ class RDLP(_Classical):
     schedule: Schedule = "once"
     assumes = "rates"
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         return self._planned(instance, solve_periods(self.schedule, instance.periods))
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        return _printed_dlp(instance, solve_periods(self.schedule, instance.periods))
 
 
 @dataclass(frozen=True)
@@ -135,12 +159,21 @@ class BidPrice(_Classical):
     ties: Ties = None
     assumes = "rates"
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         return self._planned(
             instance,
             evenly(self.solves, instance.periods),
             lambda plan: instance.rewards > bid_price(instance, plan, self.ties),
         )
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        planner = Replanner(instance)
+
+        def sell(season: Season, t1: int, t2: int) -> bool:
+            price = bid_price(instance, planner(t1, season.m), self.ties or "reject")
+            return appendix.static_bid_prices(season, price, t1, t2)
+
+        return between_solves(evenly(self.solves, instance.periods), instance.periods, sell)
 
 
 @dataclass(frozen=True)
@@ -155,16 +188,22 @@ class BidPriceOGD(_Classical):
     step: float = 1.0
     assumes = "horizon"
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         net, horizon, rewards = self._network(instance), instance.periods, instance.rewards.copy()
         steps = ogd_steps(instance, self.step, horizon)
 
         def start(keys: Keys) -> Run:
             remaining, prices = net.capacity.copy(), np.zeros(len(steps))
-            fixed = (net, remaining, rewards, steps, prices, np.zeros(len(steps), dtype=np.int64))
-            return lambda chunk: accept_by_gradient(*fixed, horizon, *chunk)
+            updated = np.zeros(len(steps), dtype=np.int64)
+            return lambda chunk: accept_by_gradient(
+                net, remaining, rewards, steps, prices, updated, horizon, *chunk
+            )
 
         return start
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        steps = ogd_steps(instance, self.step, instance.periods)
+        return lambda season, _: appendix.bid_prices_by_ogd(season, steps, instance.periods, True)
 
 
 @dataclass(frozen=True)
@@ -173,7 +212,7 @@ class BayesSelector(Policy):
 
     assumes = "rates"
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         net, solver = self._network(instance), Solver(instance)
 
         def start(keys: Keys) -> Run:

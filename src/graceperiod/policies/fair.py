@@ -8,21 +8,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..engine.coins import Keys
-from ..engine.stock import ACCEPTED, Network
-from ..model.fairness import Fairness
-from ..model.instance import Instance
-from .base import Chunk, Policy, PolicyLike, Run, Starter, Trust, as_policy, replanning
-from .classical import Planner, Ties, bid_price
-from .gated import Gated
-from .limits import Limits, limited_network
+from graceperiod.engine.coins import Keys
+from graceperiod.engine.stock import ACCEPTED, Network, network
+from graceperiod.model.fairness import Fairness
+from graceperiod.model.instance import Instance
+from graceperiod.paper import adversarial
+from graceperiod.paper.grace import Season, gp_fcfs
+
+from .base import Chunk, Policy, PolicyLike, Run, RunFactory, Trust, as_policy, replanning
+from .classical import Replanner, Ties, bid_price
+from .guarded_gate import GuardedGate
+from .limits import Limits, bounds_and_members, limited_network
+from .printed import Algorithm, FromThePaper, beta_and_gamma, between_solves
 from .schedules import evenly
 
 BAND = 0.3
 
 
-def _always_open(policy: "GPFCFS | GPBookingLimits", instance: Instance) -> Starter:
-    gated = Gated(instance, policy._network(instance), policy.fairness, policy.trust)
+def _always_open(policy: "GPFCFS | GPBookingLimits", instance: Instance) -> RunFactory:
+    gated = GuardedGate(instance, policy._network(instance), policy.fairness, policy.trust)
 
     def start(keys: Keys) -> Run:
         state = gated.fresh()
@@ -33,7 +37,7 @@ def _always_open(policy: "GPFCFS | GPBookingLimits", instance: Instance) -> Star
 
 
 @dataclass(frozen=True)
-class GPFCFS(Policy):
+class GPFCFS(FromThePaper):
     """Theorem 1: first come, first served, ending in a decreasing grace period.
 
     Args:
@@ -45,12 +49,17 @@ class GPFCFS(Policy):
     trust: Trust = field(default="nothing", kw_only=True)
     as_printed: bool = field(default=False, kw_only=True)
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         return _always_open(self, instance)
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        beta, gamma = beta_and_gamma(self.fairness)
+        everyone = np.ones(instance.n_types, dtype=bool)
+        return lambda season, _: gp_fcfs(season, everyone, beta, gamma, 0, len(season.arrivals))
 
 
 @dataclass(frozen=True)
-class GPBookingLimits(Policy):
+class GPBookingLimits(FromThePaper):
     """Algorithm 4: `BookingLimits`, with a grace period before each limit and stock-out."""
 
     limits: Limits
@@ -61,17 +70,27 @@ class GPBookingLimits(Policy):
     def _network(self, instance: Instance) -> Network:
         return limited_network(instance, self.limits, isinstance(self, GPNesting))
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         return _always_open(self, instance)
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        nested = isinstance(self, GPNesting)
+        beta, gamma = beta_and_gamma(self.fairness)
+        b, members = bounds_and_members(instance, self.limits, nested)
+        margin = instance.n_types * gamma if nested else gamma
+        return lambda season, _: adversarial.gp_limits(season, b, members, margin, beta, gamma)
 
 
 @dataclass(frozen=True)
 class GPNesting(GPBookingLimits):
     """Algorithm 5: `Nesting`, with a grace period before each nest fills."""
 
+    def _printed_network(self, instance: Instance) -> Network:
+        return network(instance.demand, instance.capacity)  # printed nests overflow, so do not bind
+
 
 @dataclass(frozen=True)
-class GPBidPrice(Policy):
+class GPBidPrice(FromThePaper):
     """Theorem 3: `BidPrice`, with a grace period before stock-out and after a change of prices."""
 
     fairness: Fairness
@@ -80,9 +99,9 @@ class GPBidPrice(Policy):
     as_printed: bool = field(default=False, kw_only=True)
     assumes = "rates"
 
-    def _prepare(self, instance: Instance) -> Starter:
-        gated = Gated(instance, self._network(instance), self.fairness, self.assumes)
-        planner, periods = Planner(instance), evenly(self.solves, instance.periods)
+    def _prepare(self, instance: Instance) -> RunFactory:
+        gated = GuardedGate(instance, self._network(instance), self.fairness, self.assumes)
+        planner, periods = Replanner(instance), evenly(self.solves, instance.periods)
 
         def start(keys: Keys) -> Run:
             state = gated.fresh()
@@ -94,6 +113,19 @@ class GPBidPrice(Policy):
             return replanning(periods, replan, lambda chunk: gated.decide(state, keys.gate, chunk))
 
         return start
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        planner = Replanner(instance)
+        beta, gamma = beta_and_gamma(self.fairness)
+
+        def sell(season: Season, t1: int, t2: int) -> bool:
+            served = season.r > bid_price(instance, planner(t1, season.m), self.ties or "reject")
+            if t1 == 0:
+                season.previous[:] = served
+            gp_fcfs(season, served, beta, gamma, t1, t2)
+            return True
+
+        return between_solves(evenly(self.solves, instance.periods), instance.periods, sell)
 
 
 @dataclass(frozen=True)
@@ -118,10 +150,10 @@ class Grace(Policy):
     def chunked(self) -> bool:
         return as_policy(self.policy).chunked
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         policy = as_policy(self.policy)
         net, trust = policy._network(instance), self.trust or policy.assumes
-        gated = Gated(instance, net, self.fairness, trust, band=(0, self.band))
+        gated = GuardedGate(instance, net, self.fairness, trust, band=(0, self.band))
         start_shadow = policy._prepare(instance)
 
         def start(keys: Keys) -> Run:

@@ -7,13 +7,16 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..engine.stock import Network, network
-from ..errors import InputError
-from ..model.instance import Array, Instance, nonnegative, one_each
-from ..model.labels import aligned, common_labels
-from ..model.lp import solve_dlp
-from .base import Policy, Starter
+from graceperiod.engine.stock import Network, network
+from graceperiod.errors import InputError
+from graceperiod.model.instance import Array, Instance, nonnegative, one_each
+from graceperiod.model.labels import aligned, common_labels
+from graceperiod.model.lp import solve_dlp
+from graceperiod.paper import appendix
+
+from .base import RunFactory
 from .classical import by_chance
+from .printed import Algorithm, FromThePaper
 
 Limits = ArrayLike | Literal["dlp", "emsr-b", "ball-queyranne"]
 
@@ -86,7 +89,7 @@ def limited_network(instance: Instance, limits: Limits, nested: bool) -> Network
 
 
 @dataclass(frozen=True)
-class BookingLimits(Policy):
+class BookingLimits(FromThePaper):
     """Algorithm 10: accept at most `limits[i]` customers of type i.
 
     Args:
@@ -100,9 +103,13 @@ class BookingLimits(Policy):
     def _network(self, instance: Instance) -> Network:
         return limited_network(instance, self.limits, isinstance(self, Nesting))
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         net, always = self._network(instance), np.ones(instance.n_types)
         return lambda keys: by_chance(net, net.capacity.copy(), always, keys)
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        b, members = bounds_and_members(instance, self.limits, isinstance(self, Nesting))
+        return lambda season, _: appendix.limits(season, b, members)
 
 
 @dataclass(frozen=True)
@@ -112,3 +119,6 @@ class Nesting(BookingLimits):
     Equal rewards rank by position. A sale needs room in every nest that holds its type; as
     printed, only in its own.
     """
+
+    def _printed_network(self, instance: Instance) -> Network:
+        return network(instance.demand, instance.capacity)  # printed nests overflow, so do not bind

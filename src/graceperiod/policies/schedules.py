@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..errors import InputError, whole_number
+from graceperiod.errors import InputError, whole_number
 
 Schedule = Literal["once", "geometric"] | int | Sequence[int]
 

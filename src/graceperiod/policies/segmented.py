@@ -11,13 +11,17 @@ from typing import Literal
 
 import numpy as np
 
-from ..engine.coins import Keys
-from ..engine.stock import ACCEPTED, REJECTED
-from ..model.fairness import Fairness, checked
-from ..model.instance import Array, Instance
-from .base import Chunk, Policy, Run, Starter, replanning
-from .classical import BidPriceOGD, Planner
-from .gated import Gated
+from graceperiod.engine.coins import Keys
+from graceperiod.engine.stock import ACCEPTED, REJECTED
+from graceperiod.model.fairness import Fairness, checked
+from graceperiod.model.instance import Array, Instance
+from graceperiod.paper import stochastic
+from graceperiod.paper.grace import Season
+
+from .base import Chunk, Run, RunFactory, replanning
+from .classical import BidPriceOGD, Replanner, ogd_steps
+from .guarded_gate import GuardedGate
+from .printed import Algorithm, FromThePaper, beta_and_gamma
 from .schedules import Schedule, solve_periods, thinned
 
 _HYSTERESIS = 0.5  # mean grace periods of credit, either side of 0, before a gate wants to flip
@@ -26,7 +30,7 @@ _HYSTERESIS = 0.5  # mean grace periods of credit, either side of 0, before a ga
 class _Segments:
     """One run's gate, fed with quotas y ~ Bin(arrivals expected in the segment, share)."""
 
-    def __init__(self, gated: Gated, keys: Keys, length: int) -> None:
+    def __init__(self, gated: GuardedGate, keys: Keys, length: int) -> None:
         self.gated, self.state, self.key, self.length = gated, gated.fresh(), keys.gate, length
         # Two streams, so that no draw depends on how many segments a chunk holds.
         self.rounding, self.rng = np.random.default_rng(keys.policy).spawn(2)
@@ -60,7 +64,7 @@ class _Segments:
 class _Forgetful(_Segments):
     """Wants the first y customers of a segment, and carries only those of them whom it rejected."""
 
-    def __init__(self, gated: Gated, keys: Keys, length: int) -> None:
+    def __init__(self, gated: GuardedGate, keys: Keys, length: int) -> None:
         super().__init__(gated, keys, length)
         self.left, self.missed = np.zeros((2, len(self.share)))
 
@@ -84,18 +88,23 @@ class _Forgetful(_Segments):
 
 
 @dataclass(frozen=True)
-class _Segmented(Policy):
+class _Segmented(FromThePaper):
     fairness: Fairness
     as_printed: bool | Literal["section 5", "section 7"] = field(default=False, kw_only=True)
+    _readings = ("section 5", "section 7")
 
-    def _parts(self, instance: Instance, power: float) -> tuple[Gated, int]:
+    def _parts(self, instance: Instance, power: float) -> tuple[GuardedGate, int]:
         """The gate, and the segment length max(T^power, 2γ)."""
         band = (_HYSTERESIS / checked(self.fairness).beta, 0)
-        gated = Gated(instance, self._network(instance), self.fairness, self.assumes, band=band)
+        gated = GuardedGate(
+            instance, self._network(instance), self.fairness, self.assumes, band=band
+        )
         return gated, math.ceil(max(instance.periods**power, 2 * self.fairness.gamma))
 
-    def _planned(self, instance: Instance, schedule: Schedule, accumulate: bool = True) -> Starter:
-        periods, planner = solve_periods(schedule, instance.periods), Planner(instance)
+    def _planned(
+        self, instance: Instance, schedule: Schedule, accumulate: bool = True
+    ) -> RunFactory:
+        periods, planner = solve_periods(schedule, instance.periods), Replanner(instance)
         gated, length = self._parts(instance, 1 / 2 if periods == [0] else 1 / 3)
         # Case 2 of section 5.1: a grace period needs a whole segment between two plans.
         gap = math.ceil(2 * self.fairness.gamma)
@@ -112,6 +121,25 @@ class _Segmented(Policy):
 
         return start
 
+    def _reading(self, instance: Instance, eta: float) -> stochastic.Reading:
+        """The paper's constants, for a classical policy whose regret is T^eta."""
+        beta, gamma = beta_and_gamma(self.fairness, self.as_printed)
+        power = instance.periods**eta
+        return stochastic.reading(self.as_printed, instance.demand, power, beta, gamma)
+
+    def _algorithm_1(self, instance: Instance, schedule: Schedule) -> Algorithm:
+        solves = np.array(solve_periods(schedule, instance.periods))
+        planner = Replanner(instance)
+        how = self._reading(instance, 1 / 2 if len(solves) == 1 else 1 / 3)
+
+        def shares(period: int, remaining: Array) -> Array:
+            return planner(period, remaining).probability
+
+        def algorithm(season: Season, rng: np.random.Generator) -> None:
+            stochastic.gp_rdlp(season, how, instance, solves, shares, rng)
+
+        return algorithm
+
 
 @dataclass(frozen=True)
 class GPDLP(_Segmented):
@@ -124,8 +152,11 @@ class GPDLP(_Segmented):
     accumulate: bool = field(default=True, kw_only=True)
     assumes = "rates"
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         return self._planned(instance, [0], self.accumulate)
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        return self._algorithm_1(instance, [0])
 
 
 @dataclass(frozen=True)
@@ -140,8 +171,11 @@ class GPRDLP(_Segmented):
     schedule: Schedule = "once"
     assumes = "rates"
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         return self._planned(instance, self.schedule)
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        return self._algorithm_1(instance, self.schedule)
 
 
 @dataclass(frozen=True)
@@ -155,7 +189,7 @@ class GPBidPriceOGD(_Segmented):
     step: float = 1.0
     assumes = "horizon"
 
-    def _prepare(self, instance: Instance) -> Starter:
+    def _prepare(self, instance: Instance) -> RunFactory:
         blind, types = instance.replace(rates=None), instance.n_types
         gated, length = self._parts(blind, 2 / 3)
         start_unseen = BidPriceOGD(self.step)._prepare(blind.scaled(length))
@@ -181,3 +215,8 @@ class GPBidPriceOGD(_Segmented):
             return replanning([length], replan, run)
 
         return start
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        how = self._reading(instance, 2 / 3)
+        steps = ogd_steps(instance, self.step, how.length)
+        return lambda season, rng: stochastic.gp_ogd(season, how, instance, steps, rng)

@@ -1,1 +1,1 @@
-"""Running policies: one at a time, side by side, and over a grid of instances."""
+"""Run policies and judge them: one at a time, side by side, over many markets, and by an audit."""

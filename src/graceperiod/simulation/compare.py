@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, whole_number
-from ..estimates import Estimate, mean, proportion, ratio
-from ..files import StrPath
-from ..model.instance import Instance, checked_instance
-from ..policies.base import PolicyLike
-from .execute import execute, workers
+from graceperiod.errors import InputError, whole_number
+from graceperiod.estimates import Estimate, mean, proportion, ratio
+from graceperiod.files import StrPath
+from graceperiod.model.instance import Instance, checked_instance
+from graceperiod.policies.base import PolicyLike
+
+from .parallel import execute, workers
 from .runs import Runs, jobs_for
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ class Comparison(Mapping[str, Runs]):
         return f'<div class="tex2jax_ignore mathjax_ignore">{self._shown().to_html()}</div>'
 
     def plot(self, title: str = "Revenue and envy, with 95% intervals") -> "Figure":
-        from ..plotting.charts import dots
+        from graceperiod.book.figures.charts import dots
 
         panels = {
             "revenue ÷ hindsight optimum": self.estimates("share_of_hindsight"),

@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..engine import coins
-from ..engine.stock import ACCEPTED, NO_STOCK
-from ..engine.tally import Tally
-from ..errors import InputError
-from ..model.instance import Array, Instance
-from ..model.lp import Solver
-from ..policies.base import Chunk, Policy
+from graceperiod.engine import coins
+from graceperiod.engine.stock import ACCEPTED, NO_STOCK
+from graceperiod.engine.tally import Tally
+from graceperiod.errors import InputError
+from graceperiod.model.instance import Array, Instance
+from graceperiod.model.lp import Solver
+from graceperiod.policies.base import Chunk, Policy
 
 CHUNK = 1 << 16  # periods in memory at a time
 
 
-class Market:
+class CustomerStream:
     """The customers of each replication: drawn from the rates, or a given sequence."""
 
     def __init__(
@@ -61,7 +61,7 @@ class Job:
 
     def __call__(self) -> dict[str, Array]:
         """Arrays with one row per replication."""
-        market = Market(self.instance, self.arrivals, self.policy.chunked)
+        market = CustomerStream(self.instance, self.arrivals, self.policy.chunked)
         start, solver = self.policy._prepare(self.instance), Solver(self.instance)
         rows: list[dict[str, Array]] = []
         for replication in self.replications:

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..engine.coins import keys_for
-from ..errors import InputError, whole_number
-from ..model.instance import Array, Instance, checked_arrivals, checked_instance
-from ..policies.base import PolicyLike, as_policy
-from .execute import Result, execute, workers
-from .job import Job, Market
+from graceperiod.engine.coins import keys_for
+from graceperiod.errors import InputError, whole_number
+from graceperiod.model.instance import Array, Instance, checked_arrivals, checked_instance
+from graceperiod.policies.base import PolicyLike, as_policy
+
+from .job import CustomerStream, Job
+from .parallel import Result, execute, workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +64,7 @@ class Runs:
         return pd.DataFrame({n: getattr(self, n) for n in names}).rename_axis("replication")
 
     def __repr__(self) -> str:
-        from ..estimates import mean
+        from graceperiod.estimates import mean
 
         return (
             f"Runs({len(self.revenue)} replications; means with 95% intervals: "
@@ -122,5 +123,7 @@ def simulate(
 
 def draw_arrivals(instance: Instance, seed: int = 0) -> Array:
     """One random sequence of types: the one that replication 0 of `seed` meets."""
-    chunks = Market(checked_instance(instance)).chunks(keys_for(whole_number("seed", seed, 0), 0))
+    chunks = CustomerStream(checked_instance(instance)).chunks(
+        keys_for(whole_number("seed", seed, 0), 0)
+    )
     return np.concatenate([chunk.arrivals.copy() for chunk in chunks])

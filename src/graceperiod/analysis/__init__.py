@@ -1,1 +1,0 @@
-"""Judging policies: audits, worst cases, and the exact price of fairness."""

@@ -1,0 +1,67 @@
+"""The names that notebooks use. A reader's copy of one depends on them, so they stay."""
+
+from .borrowed import (
+    Calibration as Calibration,
+    Estimate as Estimate,
+    exponent as exponent,
+    market_to_study as market_to_study,
+    mean as mean,
+    output_folder as output_folder,
+    proportion as proportion,
+    ratio as ratio,
+    shipped as shipped,
+    write_atomically as write_atomically,
+)
+from .datasets.online_retail import (
+    differences as differences,
+    find_raw as find_raw,
+    recalibrate as recalibrate,
+    shipped_retail as shipped_retail,
+)
+from .datasets.retail_markets import (
+    retail_instance as retail_instance,
+    shipped_calibration as shipped_calibration,
+)
+from .datasets.section_7_clusters import paper_clusters as paper_clusters
+from .datasets.survey_responses import read_responses as read_responses
+from .datasets.synthetic_files import (
+    synthetic_log as synthetic_log,
+    synthetic_transactions as synthetic_transactions,
+)
+from .datasets.synthetic_survey import synthetic_responses as synthetic_responses
+from .display import (
+    answer as answer,
+    audits as audits,
+    figure as figure,
+    heading as heading,
+    keep as keep,
+    recorded as recorded,
+    say as say,
+    source as source,
+    table as table,
+)
+from .experiments.baselines import (
+    STANDINGS_FORMATS as STANDINGS_FORMATS,
+    pooled as pooled,
+    richest as richest,
+    standings as standings,
+    unfair_policies as unfair_policies,
+)
+from .experiments.penalty import (
+    break_even as break_even,
+    break_even_terms as break_even_terms,
+    net_revenue as net_revenue,
+)
+from .figures.charts import Panel as Panel, curves as curves, dots as dots, frontier as frontier
+from .figures.decisions import stacked as stacked
+from .figures.style import colour as colour, drawing as drawing
+from .parameters import listed as listed, resources as resources
+from .scorecard import TEXT as TEXT
+from .verdicts import (
+    coins as coins,
+    confirm as confirm,
+    erratum as erratum,
+    result as result,
+    same as same,
+    slip as slip,
+)

@@ -1,0 +1,15 @@
+"""What the notebooks use of the core and the tools, beyond the public names."""
+
+from graceperiod.estimates import (
+    Estimate as Estimate,
+    exponent as exponent,
+    mean as mean,
+    proportion as proportion,
+    ratio as ratio,
+)
+from graceperiod.files import (
+    output_folder as output_folder,
+    shipped as shipped,
+    write_atomically as write_atomically,
+)
+from graceperiod.tools import Calibration as Calibration, market_to_study as market_to_study

@@ -1,0 +1,126 @@
+"""What a notebook uses to show and keep its figures, tables and findings.
+
+Files are written only under `graceperiod reproduce`, which names a folder in GRACEPERIOD_OUT.
+"""
+
+import html
+import inspect
+import re
+import warnings
+from typing import Any
+
+import pandas as pd
+from IPython.display import display
+
+from graceperiod.book.figures.style import Picture
+from graceperiod.estimates import Estimate
+from graceperiod.files import output_folder, shipped, write_atomically
+from graceperiod.simulation.audit import Audit, summary
+
+from .pages import highlighted
+
+
+def show(text: str, markup: str, **metadata: Any) -> None:
+    inert = f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
+    display({"text/plain": text, "text/html": inert}, raw=True, metadata=metadata)
+
+
+def say(*sentences: str) -> None:
+    """A paragraph of computed prose. It is plain text, whatever a user's labels contain."""
+    text = " ".join(sentences)
+    show(text, f"<p>{html.escape(text)}</p>")
+
+
+def answer(*sentences: str) -> None:
+    """A study's conclusion, which the command prints too."""
+    text = " ".join(sentences)
+    show(text, f"<blockquote>{html.escape(text)}</blockquote>", graceperiod_answer=text)
+
+
+def source(*functions: Any) -> None:
+    """Show code from the package, as it runs."""
+    text = "\n\n".join(inspect.getsource(getattr(f, "py_func", f)) for f in functions)
+    show(text, highlighted(text))
+
+
+def heading(text: str, level: int = 2) -> None:
+    """A heading that depends on the parameters."""
+    show(text, f"<h{level}>{html.escape(text)}</h{level}>")
+
+
+def figure(name: str, picture: Any) -> None:
+    assert isinstance(picture, Picture)
+    png = picture._repr_png_()
+    if folder := output_folder():
+        write_atomically(folder / "figures" / f"{name}.png", png)
+    bundle = {"image/png": png, "text/plain": repr(picture)}
+    display(bundle, raw=True, metadata={"image/png": {"alt": picture.get_suptitle()}})
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]|[\t\r]", cell) else cell
+
+
+def keep(name: str, frame: pd.DataFrame) -> None:
+    """Write a table as CSV. An estimate becomes three columns."""
+    if not (folder := output_folder()):
+        return
+    columns: dict[str, Any] = {}
+    for label, values in (frame.reset_index() if any(frame.index.names) else frame).items():
+        if any(isinstance(cell, Estimate) for cell in values):
+            for k, end in enumerate(("", " low", " high")):
+                columns[f"{label}{end}"] = [c[k] if isinstance(c, Estimate) else c for c in values]
+        else:
+            columns[str(label)] = values.tolist()
+    flat = pd.DataFrame(columns).map(_inert).rename(columns=_inert)
+    text = flat.to_csv(index=False, lineterminator="\n")
+    write_atomically(folder / "tables" / f"{name}.csv", text.encode("utf-8-sig"))
+
+
+def table(name: str, rows: Any, formats: str | dict[str, str] = ",.4g", links: str = "") -> None:
+    """Show and keep a frame, or a list of dicts. `links` names a column of notebook names."""
+    frame = pd.DataFrame(rows)
+    if frame.empty:
+        return
+    keep(name, frame)
+    shown = frame.reset_index() if any(frame.index.names) else frame.copy()
+    for label in shown:
+        spec = formats if isinstance(formats, str) else formats.get(str(label), ",.4g")
+        shown[label] = [_cell(cell, spec) for cell in shown[label]]
+    escaped = shown.map(html.escape).rename(columns=lambda label: html.escape(str(label)))
+    if links:
+        escaped[links] = [f'<a href="{book}.ipynb">{book[:2]}</a>' for book in escaped[links]]
+    with pd.option_context("display.max_colwidth", None):
+        markup = escaped.to_html(index=False, escape=False, border=0, justify="left")
+        show(shown.to_string(index=False), markup.replace("<td>", '<td style="text-align:left">'))
+
+
+def recorded(name: str) -> pd.DataFrame:
+    """A table that was kept from a run on data which the project does not ship."""
+    frame = pd.read_csv(shipped("data") / f"{name}.csv")
+    for label in [label for label in frame if f"{label} low" in frame]:
+        ends = frame.pop(f"{label} low"), frame.pop(f"{label} high")
+        frame[label] = pd.Series(list(map(Estimate, frame[label], *ends)), dtype=object)
+    return frame
+
+
+def audits(name: str, results: dict[str, Audit]) -> None:
+    """Show and keep several audits, one row each."""
+    table(name, summary(results), {"smallest α allowed": ".3f", "runs forced": ".1%"})
+
+
+def _cell(cell: Any, spec: str) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, int):
+        return f"{cell:,}"
+    if isinstance(cell, Estimate):
+        return format(cell, spec)
+    if cell is None or cell != cell:
+        return ""
+    return format(cell, "z" + spec) if isinstance(cell, float) else str(cell)
+
+
+# Missing glyphs in a user's label are not worth a warning in the middle of a report.
+warnings.filterwarnings("ignore", message="Glyph .* missing")

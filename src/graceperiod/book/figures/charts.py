@@ -1,0 +1,129 @@
+"""Estimates with their intervals, as curves and as dots."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import ticker
+from numpy.typing import ArrayLike
+
+from graceperiod.estimates import Estimate
+
+from .style import BOUND, Picture, canvas, colour, styled
+
+_LINES = (("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "-"))
+
+
+class Panel(NamedTuple):
+    """Curves over one x axis. Estimates get error bars; plain numbers are exact, and black."""
+
+    x: ArrayLike
+    series: Mapping[str, Any]
+    xlabel: str
+    ylabel: str
+    log: str = ""
+    """Which axes are logarithmic: "x", "y" or "xy"."""
+    title: str = ""
+
+
+def _number(value: float, _: Any = None) -> str:
+    for size, suffix in ((1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:.4g}{suffix}"
+    return f"{value:.4g}"
+
+
+def _format_axis(axis: Any, log: bool) -> None:
+    axis.set_major_formatter(ticker.FuncFormatter(_number))
+    if log:
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(ticker.LogLocator(subs=(1,) if high > 150 * low else (1, 2, 5)))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _bars(estimates: Sequence[Estimate]) -> tuple[Any, Any]:
+    value, low, high = np.array(estimates, dtype=float).T
+    return value, np.nan_to_num(np.maximum([value - low, high - value], 0))
+
+
+@styled
+def curves(title: str, *panels: Panel) -> Picture:
+    rows = 1 if len(panels) <= 3 else 2
+    figure, axes = canvas(title, rows, -(-len(panels) // rows), height=1.3 + 2.8 * rows)
+    legend: dict[str, Any] = {}
+    looks: dict[str, tuple[str, str, str]] = {}
+    used = Counter[str]()
+    for ax, panel in zip(axes, panels, strict=False):
+        for name, values in panel.series.items():
+            exact = not isinstance(values[0], Estimate)
+            if name not in looks:
+                shade = BOUND if exact else colour(name, len(looks) - used[BOUND])
+                looks[name] = (shade, *_LINES[used[shade] % len(_LINES)])
+                used[shade] += 1
+            shade, marker, line = looks[name]
+            if exact:
+                (legend[name],) = ax.plot(panel.x, values, line, color=shade, lw=1.1, zorder=1.9)
+            else:
+                look = {"color": shade, "marker": marker, "ls": line, "ms": 3.5, "lw": 1.2}
+                legend[name] = ax.errorbar(panel.x, *_bars(values), capsize=2, **look)
+        ax.set(xlabel=panel.xlabel, ylabel=panel.ylabel, title=panel.title)
+        for which in "xy":
+            if which in panel.log:
+                ax.set(**{f"{which}scale": "log"})
+            _format_axis(getattr(ax, f"{which}axis"), which in panel.log)
+    columns = 4 if len(legend) != 5 and max(map(len, legend)) < 30 else 3
+    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns)
+    return figure
+
+
+def regret_curves(title: str, *sweeps: Mapping[str, Any]) -> Picture:
+    """One panel for each leg of `regret_sweeps`, with the policies of all those given."""
+    panels = []
+    for leg, results in sweeps[0].items():
+        series = {name: s for sweep in sweeps for name, s in sweep[leg].series("regret").items()}
+        panels.append(Panel(list(results), series, "horizon T (periods)", "regret", "xy", leg))
+    return curves(title, *panels)
+
+
+def ratio_curves(title: str, ratios: Any) -> Picture:
+    """A frame of worst ratios, by capacity and policy."""
+    series = {name: list(column) for name, column in ratios.items()}
+    labels = "capacity m (units)", "worst revenue ÷ hindsight found"
+    return curves(title, Panel(list(ratios.index), series, *labels, "x"))
+
+
+@styled
+def dots(
+    title: str, panels: Mapping[str, Mapping[str, Estimate]], mark: float | None = None
+) -> Picture:
+    """A row per name and a panel per measure, with a line at `mark`. Names come from the first."""
+    names = list(next(iter(panels.values())))
+    figure, axes = canvas(title, 1, len(panels), 1.3 + 0.28 * len(names), sharey=True)
+    for ax, (label, estimates) in zip(axes, panels.items(), strict=True):
+        for row, name in enumerate(names):
+            value, bar = _bars([estimates[name]])
+            ax.errorbar(value, row, xerr=bar, fmt="o", ms=4.5, capsize=3, color=colour(str(name)))
+        if mark is not None:
+            ax.axvline(mark, color=BOUND, lw=0.8)
+        ax.set_yticks(range(len(names)), [str(name)[:60] for name in names])
+        ax.set(xlabel=label, ylim=(len(names) - 0.5, -0.5))
+        _format_axis(ax.xaxis, False)
+    return figure
+
+
+@styled
+def frontier(title: str, rows: Sequence[Mapping[str, Any]]) -> Picture:
+    """Revenue against envy, from `baselines.standings`. Fair policies' marks are filled."""
+    figure, (ax,) = canvas(title, height=4.2)
+    for row, marker in zip(rows, cycle("os^DvP<>Xh")):
+        (x, xerr), (y, yerr) = _bars([row["envious"]]), _bars([row["revenue ÷ hindsight"]])
+        shade, fair = colour(row["policy"]), row["meets (α, δ)"] == "yes"
+        look = {"color": shade, "mfc": shade if fair else "white", "ms": 7, "lw": 1}
+        ax.errorbar(x, y, yerr, xerr, marker, label=row["policy"], **look)
+    ax.set_xscale("symlog", linthresh=1)
+    ax.xaxis.set_major_formatter(ticker.FuncFormatter(_number))
+    ax.set(xlabel="envious customers per run (fewer is better)", ylabel="revenue ÷ hindsight")
+    figure.legend(loc="outside right center", title="filled: meets (α, δ)")
+    return figure

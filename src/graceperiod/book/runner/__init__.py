@@ -1,0 +1,1 @@
+"""Execute the notebooks through papermill, for the commands `reproduce` and `study`."""

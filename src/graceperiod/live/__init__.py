@@ -1,1 +1,0 @@
-"""The gate in front of a live system: its requests, its saved state, and its store."""

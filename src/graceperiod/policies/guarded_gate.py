@@ -1,0 +1,88 @@
+"""A gate with its guard, ready to run. Every fair policy is this plus an intent."""
+
+from typing import Any
+
+import numpy as np
+
+from graceperiod.engine import gate, ledger
+from graceperiod.engine.gate import State as State
+from graceperiod.engine.reserve import outlook
+from graceperiod.engine.stock import Network
+from graceperiod.errors import InputError
+from graceperiod.model.fairness import Fairness, checked
+from graceperiod.model.instance import Array, Instance
+
+from .base import Chunk, Trust
+
+_NEVER = np.zeros(0, dtype=np.int64)
+_NO_QUOTAS = np.zeros((0, 0))
+
+
+class GuardedGate:
+    """The parts of a fair policy that all its replications share.
+
+    Args:
+        band: hysteresis in customers: `band[0] + band[1]·√(periods left)`.
+        live: requests may go on past the horizon.
+        head_start: scales the ledger's margins, which affect revenue alone.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        net: Network,
+        fairness: Fairness,
+        trust: Trust,
+        *,
+        band: tuple[float, float] = (0, 0),
+        live: bool = False,
+        head_start: float = 1,
+    ) -> None:
+        if trust not in ("nothing", "horizon", "rates"):
+            raise InputError(f"trust must be 'nothing', 'horizon' or 'rates', not {trust!r}")
+        if not all(0 <= part < np.inf for part in band):
+            raise InputError(f"band must be a finite number of at least 0, not {min(band)!r}")
+        fairness = checked(fairness)
+        if not live:
+            # Stock that would outlast the heaviest request in every period needs no guard.
+            ample = net.capacity >= net.heaviest * instance.periods
+            net = net._replace(capacity=np.where(ample, np.inf, net.capacity))
+        future = outlook(instance, trust)
+        # Where not every accepted customer buys, a closing type's sales are geometric but fewer.
+        beta, buying = fairness.beta, 1.0 if live else max(instance.purchase.max(), 1e-6)
+        guard = ledger.guard_for(net, future, beta / (beta + buying * (1 - beta)))
+        guard = guard._replace(span=guard.span * head_start)
+        bands = band[0] + band[1] * np.sqrt((instance.horizon or 1) - 1 - future.knots[:-1])
+        self.setup = gate.Setup(net, guard, beta, bands)
+        accounts = ledger.open_accounts(net, guard, fairness.delta)
+        floor = ledger.quiet_floor(net, guard, accounts)
+        intents = np.zeros(instance.n_types, gate.INTENT)
+        intents["blocker"] = intents["denied_at"] = intents["planned_at"] = -1
+        is_open = np.zeros(instance.n_types, dtype=bool)
+        self._initial = gate.State(net.capacity, is_open, intents, accounts, floor)
+
+    def choosing_by(self, guarded: bool, **intent: Any) -> "GuardedGate":
+        """Give the gate a `table` or a `planner`, which must see the stock at every customer."""
+        self.setup = self.setup._replace(guarded=guarded, **intent)
+        self._initial.floor[:] = np.inf
+        self._initial.intents["bias"] = -np.inf
+        return self
+
+    def fresh(self) -> gate.State:
+        return gate.State(*(part.copy() for part in self._initial))
+
+    def steer(self, state: gate.State, share: Array) -> None:
+        """Hold types with a `share` of 1 open and those with 0 closed; credit steers the rest."""
+        state.intents["bias"] = np.where(share >= 1, -np.inf, np.where(share <= 0, np.inf, 0))
+
+    def decide(
+        self,
+        state: gate.State,
+        key: np.uint64,
+        chunk: Chunk,
+        wanted: Array | None = None,
+        quotas: tuple[Array, Array] = (_NEVER, _NO_QUOTAS),
+    ) -> None:
+        start, arrivals, buys, out = chunk
+        wanted = np.zeros(len(arrivals), dtype=bool) if wanted is None else wanted
+        gate.decide(self.setup, state, key, *quotas, start, arrivals, buys, wanted, out)

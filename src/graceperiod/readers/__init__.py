@@ -1,1 +1,0 @@
-"""Users' files. One table reader serves transactions, logs, stock lists and survey responses."""

@@ -1,1 +1,0 @@
-"""The notebooks' helpers, and the programs that execute them."""

@@ -1,0 +1,290 @@
+"""Test any policy for fairness from its decisions alone. The method is in docs/audit.md."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from graceperiod.errors import InputError, chance
+from graceperiod.estimates import Estimate, proportion, rate_floor
+from graceperiod.model.fairness import Fairness, checked
+from graceperiod.model.instance import Array, Instance
+from graceperiod.policies.base import PolicyLike
+from graceperiod.policies.fair import Grace
+
+from .runs import draw_arrivals, simulate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORCED_SHARE = 0.2  # of the error rate; the rest is for chosen changes
+_BINS = 128  # for pools by spell or stock, each bin a quarter wider than the last
+_WINDOWS = (8, 64, 512)
+_POOLS = 3 + len(_WINDOWS)
+
+
+class Witness(NamedTuple):
+    """Two customers of one type, counted from 0, most clearly treated differently."""
+
+    type: str
+    earlier: int
+    later: int
+    periods: tuple[int, int]
+    earlier_was: str
+    forced: bool
+    rate: float
+    """How often the later one got the other answer, given the earlier one's."""
+
+    def __str__(self) -> str:
+        return (
+            f"of {self.type}, when customer {self.earlier} is {self.earlier_was}, customer "
+            f"{self.later} {'finds no stock' if self.forced else 'is not'} in {self.rate:.1%} of "
+            "runs"
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Audit:
+    """What the runs show. Bounds hold all at once, except with chance `error_rate`."""
+
+    fairness: Fairness
+    error_rate: float
+    smallest_alpha: float
+    """Any smaller α is refuted."""
+    forced: Estimate
+    """The share of runs with a forced rejection."""
+    witness: Witness | None
+    table: pd.DataFrame
+    """The worst cell for each type, earlier outcome, gap and kind of pool."""
+    _profile: pd.DataFrame = field(compare=False)
+    too_little_data: bool = False
+    """Even a policy that tossed a coin for each customer would have passed."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def violated(self) -> bool:
+        return self.smallest_alpha > self.fairness.alpha or self.forced.low > self.fairness.delta
+
+    @property
+    def verdict(self) -> str:
+        return "refuted" if self.violated else "not refuted"
+
+    def __repr__(self) -> str:
+        scant = "There is too little data to tell: a coin toss would have passed too."
+        lines = [
+            f"Fairness at alpha = {self.fairness.alpha:g}, delta = {self.fairness.delta:.3g} is "
+            f"{self.verdict} (false alarms at most {100 * self.error_rate:g}%).",
+            *[scant] * self.too_little_data,
+            *[f"every alpha below {self.smallest_alpha:.3f} is refuted"]
+            * (self.smallest_alpha >= 1e-3),
+            f"runs with a forced rejection: {self.forced:.2%}",
+            f"worst pair: {self.witness or 'none in this sequence'}",
+        ]
+        if (
+            (cell := self.table.iloc[0])["pooled_by"] != "none"
+            and self.violated
+            and cell["changes"]
+        ):
+            lines.append(f"pooled by {cell['pooled_by']}, {cell['rate']:.1%} of such pairs differ")
+        return "\n  ".join([*lines, *self.notes])
+
+    def plot(self, title: str | None = None) -> "Figure":
+        """How often the witness's type changes decision, customer by customer."""
+        from graceperiod.book.figures.decisions import flip_profile
+
+        title = title or f"Fairness at α = {self.fairness.alpha:g} is {self.verdict}"
+        name = self.witness.type if self.witness else "any type"
+        return flip_profile(title, name, self._profile, self.fairness.alpha)
+
+
+def summary(audits: Mapping[str, Audit]) -> pd.DataFrame:
+    """Several audits, one row each."""
+    rows = [(name, a.verdict, a.smallest_alpha, a.forced) for name, a in audits.items()]
+    return pd.DataFrame(rows, columns=["policy", "fairness", "smallest α allowed", "runs forced"])
+
+
+def _binned(amount: Array) -> Array:
+    return np.minimum(np.log1p(np.maximum(amount, 0)) / np.log(1.25), _BINS - 1).astype(np.int32)
+
+
+def _stock_bins(instance: Instance, types: Array, sold: Array) -> Array:
+    """Before each period, about how many requests the most overbooked resource has room for."""
+    use = instance.demand[types] * (types >= 0)[:, None]
+    j = np.argmax(instance.purchase[types] @ use / np.maximum(instance.capacity, 1e-300))
+    unit = instance.demand[:, j].max() or 1.0
+    taken = sold * (use[:, j] / unit).astype(np.float32)
+    return _binned(instance.capacity[j] / unit - np.cumsum(taken, axis=1) + taken).astype(np.uint8)
+
+
+def _groupings(accepted: Array, stock: Array, gap: int) -> Iterator[tuple[str, Array, int]]:
+    """Ways to sort pairs into cells by what is known before the later customer, and their sizes."""
+    position = np.arange(accepted.shape[1] - gap)
+    yield "none", position, len(position)
+    if gap == 1:
+        for width in _WINDOWS:
+            yield f"{width} positions", position // width, position[-1] // width + 1
+        yield "all positions", position * 0, 1
+        began = np.diff(accepted[:, :-1], axis=1, prepend=accepted[:, :1])
+        age = position - np.maximum.accumulate(began * position.astype(np.int32), axis=1)
+        yield "length of spell", _binned(position)[age], _BINS
+        yield "stock left", stock[:, 1:], _BINS
+
+
+def _counts(events: Array, cells: Array, size: int) -> Array:
+    if cells.ndim == 1:
+        return np.bincount(cells, events.sum(axis=0), size)
+    return np.bincount(cells[events], minlength=size)
+
+
+def _worst_cells(
+    accepted: Array, forced: Array, stock: Array, gap: int, error_rate: float
+) -> Iterator[dict[str, Any]]:
+    """For one type and gap; `error_rate` is what each outcome and kind of pool may use."""
+    # A pair with a forced rejection between them still counts as a trial: dropping it would bias.
+    unforced = ~forced[:, 1:]
+    if gap > 1:
+        so_far = np.cumsum(forced, axis=1, dtype=np.int32)
+        unforced = so_far[:, gap:] == so_far[:, :-gap]
+    separated = (accepted[:, gap:] != accepted[:, :-gap]) & unforced
+    for pool, cells, size in _groupings(accepted, stock, gap):
+        for outcome, given in (("accepted", accepted[:, :-gap]), ("rejected", ~accepted[:, :-gap])):
+            changes = separated & given
+            hits, trials = _counts(changes, cells, size), _counts(given, cells, size)
+            if not trials.any():
+                continue
+            low = np.zeros(size)
+            low[hits > 0] = rate_floor(hits[hits > 0], trials[hits > 0], error_rate / size)
+            cell = np.lexsort((trials, hits, low))[-1]
+            k, n = int(hits[cell]), int(trials[cell])
+            position = int(np.argmax((changes & (cells == cell)).sum(axis=0)))
+            yield {
+                "earlier": outcome,
+                "gap": gap,
+                "pooled_by": pool,
+                "position": position,
+                "changes": k,
+                "trials": n,
+                "rate": k / n,
+                "low": low[cell],
+                "high": 1 - float(rate_floor(n - k, n, error_rate / size)),
+            }
+
+
+def _profile(accepted: Array, forced: Array) -> pd.DataFrame:
+    """Per position: how many runs had the customer accepted or rejected, and what came next."""
+    before, after = accepted[:, :-1], accepted[:, 1:]
+    events = {
+        "accepted": before,
+        "rejected": ~before,
+        "closed": before & ~after & ~forced[:, 1:],
+        "opened": ~before & after,
+        "forced": forced[:, 1:],
+    }
+    return pd.DataFrame({name: happened.sum(axis=0) for name, happened in events.items()})
+
+
+def _witness(
+    name: str, periods: Array, accepted: Array, forced: Array, worst: "pd.Series[Any] | None"
+) -> Witness:
+    """The pair behind the `worst` row of the table or, given None, the likeliest forced one."""
+    if worst is None:
+        first, gap, outcome = int(forced.sum(axis=0).argmax()) - 1, 1, "accepted"
+    else:
+        first, gap, outcome = int(worst["position"]), int(worst["gap"]), worst["earlier"]
+    given, later = accepted[:, first] == (outcome == "accepted"), first + gap
+    differs = forced[:, later] if worst is None else accepted[:, later] != accepted[:, first]
+    when = (int(periods[first]), int(periods[later]))
+    return Witness(name, first, later, when, outcome, worst is None, float(differs[given].mean()))
+
+
+def _trusts_rates(policy: PolicyLike) -> bool:
+    if trust := getattr(policy, "trust", None):
+        return bool(trust == "rates")
+    if isinstance(policy, Grace):
+        return _trusts_rates(policy.policy)
+    return getattr(policy, "assumes", None) == "rates"
+
+
+def audit(
+    instance: Instance,
+    policy: PolicyLike,
+    fairness: Fairness,
+    *,
+    arrivals: ArrayLike | None = None,
+    replications: int = 2000,
+    seed: int = 0,
+    error_rate: float = 0.01,
+    n_jobs: int = 1,
+) -> Audit:
+    """Replay one sequence of customers many times, and look for evidence against `fairness`.
+
+    Args:
+        arrivals: the sequence. By default one is drawn from the rates. A policy that trusts them
+            promises δ only on average, so δ is then tested on fresh customers in each run.
+        error_rate: the most often that a fair policy may be refuted.
+    """
+    fairness, error_rate, drawn = (
+        checked(fairness),
+        chance("error_rate", error_rate),
+        arrivals is None,
+    )
+    arrivals = draw_arrivals(instance, seed) if arrivals is None else arrivals
+    options: dict[str, Any] = {"replications": replications, "seed": seed, "n_jobs": n_jobs}
+    runs = simulate(instance, policy, arrivals=arrivals, record=True, **options)
+    assert runs.arrivals is not None and runs.accepted is not None
+    assert runs.sold is not None and runs.no_stock is not None
+    types, stock = runs.arrivals[0], _stock_bins(instance, runs.arrivals[0], runs.sold)
+
+    histories = {}
+    for i, name in enumerate(instance.type_names):
+        if len(periods := np.flatnonzero(types == i)) > 1:
+            accepted, forced = runs.accepted[:, periods], runs.no_stock[:, periods]
+            forced[:, 0] = False
+            forced[:, 1:] &= accepted[:, :-1]
+            histories[name] = (periods, accepted, forced)
+    if not histories:
+        raise InputError(
+            "no type has two customers in these arrivals, so there is no pair to audit"
+        )
+    gaps = [gap for gap in (2**k for k in range(21)) if gap == 1 or gap < fairness.window]
+    share = error_rate * (1 - _FORCED_SHARE) / (2 * len(histories) * (len(gaps) + _POOLS))
+    table = pd.DataFrame(
+        {"type": name, **row, "allowed": fairness.alpha * fairness.d(gap)}
+        for name, (periods, accepted, forced) in histories.items()
+        for gap in gaps
+        if gap < len(periods)
+        for row in _worst_cells(accepted, forced, stock[:, periods], gap, share)
+    )
+    table["smallest_alpha"] = table["low"] / table["allowed"] * fairness.alpha
+    table = table.sort_values(["smallest_alpha", "changes"], ascending=False, ignore_index=True)
+    notes = []
+    if _trusts_rates(policy) and drawn:
+        runs = simulate(instance, policy, **options)
+    elif _trusts_rates(policy):
+        notes.append(
+            "This tests delta on your sequence alone. The policy promises it on average over the "
+            "rates, so a rare sequence may refute it, beyond the rate of false alarms."
+        )
+    if len(runs.forced) * fairness.delta < 3:
+        notes.append(
+            f"Too few runs to show that delta holds: that takes {3 / fairness.delta:,.0f}."
+        )
+    count = int(np.count_nonzero(runs.forced))
+    runs_forced = proportion(count, len(runs.forced), 2 * error_rate * _FORCED_SHARE)
+
+    worst = table.iloc[0]
+    name, witness = worst["type"], None
+    if worst["smallest_alpha"] <= fairness.alpha and runs_forced.low > fairness.delta:
+        name = max(histories, key=lambda name: histories[name][2].sum(axis=0).max())
+        witness = _witness(name, *histories[name], None) if histories[name][2].any() else None
+    elif worst["changes"]:
+        witness = _witness(name, *histories[name], worst)
+    smallest, profile = float(worst["smallest_alpha"]), _profile(*histories[name][1:])
+    pairs = max(accepted[:, 1:].size for _, accepted, _ in histories.values())
+    scant = rate_floor(pairs // 4, pairs // 2, share) <= min(fairness.alpha, 0.25)
+    scant &= smallest <= fairness.alpha and runs_forced.low <= fairness.delta
+    found = smallest, runs_forced, witness, table, profile
+    return Audit(fairness, error_rate, *found, bool(scant), tuple(notes))

@@ -1,0 +1,111 @@
+"""Instance files: our own JSON, and the airline benchmarks of Topaloglu (2009)."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graceperiod.errors import InputError
+from graceperiod.files import StrPath, parse_json, read_bytes, write_atomically
+from graceperiod.model.document import from_document, to_document
+from graceperiod.model.examples import flight_demand
+from graceperiod.model.instance import Instance, checked_instance
+from graceperiod.tools.tables.formats import encoding_of
+
+MOST_BYTES = 200_000_000
+
+
+def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(text.splitlines(), 1):
+        if words := line.split("#")[0].replace("[", " ").replace("]", " ").split():
+            yield number, words
+
+
+def is_instance_file(path: StrPath) -> bool:
+    """Whether a file starts as JSON does, or as a benchmark does: with one number, then another."""
+    try:
+        with open(path, "rb") as stream:
+            head = stream.read(4096).replace(b"\0", b"").decode("ascii", errors="ignore")
+    except OSError:
+        return False
+    first = [words for _, words in _lines(head)][:2]
+    return head.lstrip().startswith("{") or [" ".join(w).isdigit() for w in first] == [True, True]
+
+
+def _airline(text: str, path: StrPath) -> Instance:
+    lines, number = _lines(text), 0
+
+    def row(what: str, width: int) -> list[float]:
+        nonlocal number
+        number, words = next(lines, (number, []))
+        if not words:
+            raise ValueError(f"the file ends where {what} should follow")
+        if len(words) != width:
+            raise ValueError(f"{what} needs {width} numbers, not {len(words)}")
+        return [float(word) for word in words]
+
+    try:
+        periods = int(row("the number of periods", 1)[0])
+        flights = [row("a flight", 3) for _ in range(int(row("the number of flights", 1)[0]))]
+        trips = [row("an itinerary", 4) for _ in range(int(row("the number of itineraries", 1)[0]))]
+        legs = [(int(a), int(b)) for a, b, _ in flights]
+        numbers = {(int(a), int(b), int(c)): k for k, (a, b, c, _) in enumerate(trips)}
+        try:
+            demand = flight_demand([trip[:2] for trip in numbers], legs)
+        except ValueError:
+            raise ValueError("an itinerary above uses a flight that is not listed") from None
+        rates = []
+        for period in range(periods):
+            label, *entries = row(f"period {period}", 1 + 4 * len(trips))
+            chances = {tuple(entry[:3]): entry[3] for entry in np.reshape(entries, (-1, 4))}
+            if label != period or chances.keys() != numbers.keys():
+                raise ValueError(f"expected period {period}, with each listed itinerary once")
+            rates.append([chances[trip] for trip in numbers])
+        if next(lines, None):
+            raise ValueError(f"more than the stated {periods} periods follow")
+        return Instance(
+            [trip[3] for trip in trips],
+            demand,
+            [flight[2] for flight in flights],
+            rates,
+            type_names=[f"{a}-{b} class {fare}" for a, b, fare in numbers],
+            resource_names=[f"{a}-{b}" for a, b in legs],
+        )
+    except (ValueError, OverflowError) as error:
+        raise InputError(
+            f"{path} is not JSON, nor a valid airline benchmark: line {number}: {error}"
+        ) from None
+
+
+class InstanceFile(NamedTuple):
+    instance: Instance
+    about: Any
+    """Whatever note the file carries, or None."""
+    guesses: list[str]
+    """What had to be guessed in order to read it."""
+
+
+def read_instance_file(path: StrPath, encoding: str | None = None) -> InstanceFile:
+    data = read_bytes(path, MOST_BYTES)
+    guesses: list[str] = []
+    text = data.decode(encoding_of(data, path, encoding, guesses))
+    if not text.lstrip().startswith("{"):
+        return InstanceFile(_airline(text, path), None, guesses)
+    document = parse_json(text, str(path))
+    return InstanceFile(from_document(document, str(path)), document.get("about"), guesses)
+
+
+def read_instance(path: StrPath, encoding: str | None = None) -> Instance:
+    """Read either format; the content decides which. Both are in docs/formats.md."""
+    instance, _, guesses = read_instance_file(path, encoding)
+    for guess in guesses:
+        warnings.warn(f"{path}: {guess}", UnicodeWarning, stacklevel=2)
+    return instance
+
+
+def write_instance(instance: Instance, path: StrPath, about: Any = None) -> None:
+    """Save as JSON, atomically. `about` is any note of yours, which readers pass over."""
+    document = to_document(checked_instance(instance)) | ({} if about is None else {"about": about})
+    write_atomically(path, json.dumps(document, indent=1, ensure_ascii=False) + "\n")

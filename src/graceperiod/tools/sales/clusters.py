@@ -1,0 +1,212 @@
+"""Group products by K-modes and customers by K-means, and measure the groups."""
+
+import re
+import warnings
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from kmodes.kmodes import KModes
+from scipy import sparse
+from sklearn.cluster import KMeans
+from sklearn.preprocessing import normalize
+from threadpoolctl import threadpool_limits
+
+from graceperiod.errors import InputError, whole_number
+from graceperiod.model.instance import Array, Instance
+from graceperiod.tools.tables.formats import Source
+
+from .calibration import Calibration
+from .transactions import Transactions, read_transactions
+
+MOST_CLUSTERS = 500
+_VOCABULARY = 60  # commonest words that count as attributes of a product
+_MOST_FITTED = 5_000  # K-modes is slow, so it learns its modes from at most this many products
+_FILLER = frozenset(
+    """and the with for set pack design assorted small large mini red pink blue white black green
+    silver gold ivory purple orange yellow cream""".split()
+)
+
+
+def units_bought(lines: pd.DataFrame, columns: Array) -> sparse.csr_matrix:
+    return sparse.csr_matrix((lines["quantity"], (lines["customer"], columns)))
+
+
+def k_means(rows: Any, clusters: int, seed: int, starts: int, weights: Any = None) -> Array:
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):  # threads reorder sums
+        model = KMeans(clusters, n_init=starts, random_state=seed)
+        return np.asarray(model.fit_predict(rows, sample_weight=weights))
+
+
+def _words(name: str) -> list[str]:
+    return [w for w in re.findall(r"\b[^\W\d_]{3,}\b", name.casefold()) if w not in _FILLER]
+
+
+def _bands(values: "pd.Series[float]", count: int) -> Array:
+    rounded = values.round(6)
+    return np.searchsorted(np.unique(rounded.quantile(np.arange(1, count) / count)), rounded)
+
+
+def numbered_by_size(cluster: Array, weights: Any) -> Array:
+    """Renumber clusters from the heaviest down, leaving out empty ones."""
+    cluster = np.unique(cluster, return_inverse=True)[1]
+    return np.argsort(np.argsort(-np.bincount(cluster, weights), kind="stable"))[cluster]
+
+
+def _facts(lines: pd.DataFrame) -> pd.DataFrame:
+    by_product = lines.assign(price=lines["revenue"] / lines["quantity"]).groupby("product")
+    return by_product.agg(
+        price=("price", "median"), pack=("quantity", "median"), lines=("quantity", "size")
+    )
+
+
+def product_features(data: Transactions) -> pd.DataFrame:
+    """For each product: a price band, a pack-size band, and the last common word of its name."""
+    facts, words = _facts(data.lines), [_words(name) for name in data.products]
+    uses = Counter(word for name in words for word in sorted(set(name)))
+    common = [w for w, count in uses.most_common(_VOCABULARY) if 1 < count < len(words) * 0.9]
+    features = {"price band": _bands(facts["price"], 5), "pack band": _bands(facts["pack"], 4)}
+    if common:
+        known = ([-1] + [common.index(w) for w in name if w in common] for name in words)
+        features["word"] = np.array([numbers[-1] for numbers in known])
+    else:  # for bare ids, popularity stands in for the word
+        features["popularity"] = _bands(facts["lines"], 4)
+    return pd.DataFrame(features)
+
+
+def customer_features(data: Transactions, group: Array) -> pd.DataFrame:
+    """For each customer: lines, revenue, and units of each product group."""
+    lines = data.lines
+    totals = lines.groupby("customer")["revenue"].agg(lines="size", revenue="sum")
+    units = pd.DataFrame(units_bought(lines, group[lines["product"]]).toarray())
+    return totals.join(units.add_prefix("units of group "))
+
+
+def _product_groups(data: Transactions, groups: int, seed: int) -> Array:
+    """K-modes on `product_features`."""
+    sizes = np.bincount(data.lines["product"])
+    if len(sizes) <= groups:
+        return numbered_by_size(np.arange(len(sizes)), sizes)
+    features = product_features(data)
+    if "word" in features:  # it counts twice, to balance two bands
+        features["again"] = features["word"]
+    rows = features.to_numpy()
+    distinct, kind = np.unique(rows, axis=0, return_inverse=True)
+    fitted = distinct[np.sort(kind)[:: -(-len(kind) // _MOST_FITTED)]]  # sorted: order matters
+    modes = np.unique(fitted, axis=0)
+    if len(modes) > groups:
+        modes = (
+            KModes(groups, init="Cao", n_init=1, random_state=seed).fit(fitted).cluster_centroids_
+        )
+    # Mismatches often tie. Nearness of the bands decides, or the first mode would take them all.
+    gaps = np.abs(distinct[:, None, :] - modes)
+    nearest = (100 * (gaps > 0).sum(axis=2) + gaps[:, :, :2].sum(axis=2)).argmin(axis=1)
+    return numbered_by_size(nearest[kind], sizes)
+
+
+def _customer_types(lines: pd.DataFrame, group: Array, types: int, seed: int) -> Array:
+    """K-means on log units per product group, scaled to length 1, so that taste counts and size
+    does not. Customers weigh as their lines do, since a line is what arrives."""
+    units = units_bought(lines, group[lines["product"]]).toarray()
+    tastes = normalize(np.log1p(units.round(6))).round(9)
+    distinct, kind = np.unique(tastes, axis=0, return_inverse=True)  # sorted: order matters
+    cluster, sizes = np.arange(len(distinct)), np.bincount(lines["customer"])
+    if len(distinct) > types:
+        starts = 10 if len(distinct) < 50_000 else 1
+        cluster = k_means(distinct, types, seed, starts, np.bincount(kind, sizes))
+    return numbered_by_size(cluster[kind], sizes)
+
+
+def _describe_groups(names: list[str], facts: pd.DataFrame, group: Array) -> list[dict[str, Any]]:
+    described = []
+    for number, members in facts.groupby(group):
+        here = Counter(word for k in members.index for word in sorted(set(_words(names[k]))))
+        usual = [word for word, count in here.most_common(1) if count >= 0.3 * len(members)]
+        best = names[int(members["lines"].idxmax())]
+        price, pack = (round(float(members[fact].median()), 2) for fact in ("price", "pack"))
+        label = best[:30] if len(members) == 1 else f"{[*usual, 'mixed'][0]} {pack:.0f}×{price:.2f}"
+        described.append(
+            {
+                "name": f"G{number:02} {label}",
+                "products": len(members),
+                "lines": int(members["lines"].sum()),
+                "median pack": pack,
+                "median price": price,
+                "best seller": best,
+            }
+        )
+    return described
+
+
+def _rounded(values: Array) -> Array:
+    """Nine significant digits, so that the order of the lines leaves no trace in the sums."""
+    return np.array([float(f"{x:.9g}") for x in values.ravel()]).reshape(values.shape)
+
+
+def measured(data: Transactions, line_type: Array, group: Array, seed: int) -> Calibration:
+    """The market that these clusters make: each type's rate, mean revenue and mean basket."""
+    lines, facts = data.lines, _facts(data.lines)
+    line_group = group[lines["product"]]
+    count = np.bincount(line_type)
+    units = sparse.coo_matrix((lines["quantity"], (line_type, line_group))).toarray()
+    rewards = np.bincount(line_type, lines["revenue"]) / count
+
+    about_groups = _describe_groups(data.products, facts, group)
+    names = [entry["name"] for entry in about_groups]
+    shares = units / units.sum(axis=1, keepdims=True)
+    excess = (shares - units.sum(axis=0) / units.sum()).round(9)
+    about_types = [
+        {
+            "name": f"T{i:02}",
+            "customers": int(lines["customer"][line_type == i].nunique()),
+            "lines": int(count[i]),
+            "revenue per line": round(float(rewards[i]), 2),
+            "units per line": round(float(units[i].sum() / count[i]), 1),
+            "leans towards": ", ".join(names[j] for j in np.argsort(-excess[i], kind="stable")[:2]),
+        }
+        for i in range(len(count))
+    ]
+    market = Instance(
+        _rounded(rewards),
+        _rounded(units / count[:, None]),
+        _rounded(units.sum(axis=0)),
+        count / count.sum(),
+        len(lines),
+        type_names=[str(entry["name"]) for entry in about_types],
+        resource_names=names,
+    )
+    used = ", ".join(f"{role} = {name}" for role, name in data.columns.items())
+    about: dict[str, Any] = {"totals": data.totals, "counts": data.counts, "seed": seed}
+    about["notes"] = [f"Columns used: {used}.", *data.notes]
+    return Calibration(market, about | {"types": about_types, "groups": about_groups})
+
+
+def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Calibration, Array]:
+    """The calibration, and the group of each product."""
+    types, groups = whole_number("types", types), whole_number("groups", groups)
+    if max(types, groups) > MOST_CLUSTERS:
+        raise InputError(f"types and groups are each limited to {MOST_CLUSTERS}")
+    group = _product_groups(data, groups, whole_number("seed", seed, 0))
+    kind = _customer_types(data.lines, group, types, seed)
+    result = measured(data, kind[data.lines["customer"]], group, seed)
+    for noun, asked, found, things, alike in (
+        ("customer types", types, kind, "customers", "what they buy"),
+        ("product groups", groups, group, "products", "price, pack size and name"),
+    ):
+        if (got := found.max() + 1) < asked:
+            cause = f"the {len(found):,} {things} are too much alike in {alike}"
+            cause = f"there are only {got:,} {things}" if got == len(found) else cause
+            result.about["notes"].append(f"Using fewer {noun}: {got}, not {asked}, as {cause}.")
+    return result, group
+
+
+def calibrate(
+    path: Source, types: int = 20, groups: int = 40, seed: int = 0, **reading: Any
+) -> Calibration:
+    """Clean and cluster a file or DataFrame of sales. `.instance(horizon)` gives an `Instance`.
+
+    Args:
+        reading: `columns` and the other options of docs/your-data.md.
+    """
+    return cluster(read_transactions(path, **reading), types, groups, seed)[0]

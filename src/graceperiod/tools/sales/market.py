@@ -1,0 +1,88 @@
+"""The market that a study simulates: from sales or an instance file, with its horizon and stock."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graceperiod.errors import InputError, whole_number
+from graceperiod.model.instance import Instance
+from graceperiod.tools.instance_files import is_instance_file, read_instance_file
+from graceperiod.tools.tables.formats import Source
+from graceperiod.tools.tables.options import Options
+
+from .calibration import Calibration
+
+DEFAULT_STOCK = 0.7  # of expected demand: the middle of the paper's range
+MOST_PERIODS = 1_000_000_000
+MOST_RATES = 20_000_000
+
+
+def _stored(path: Path, encoding: str | None) -> Calibration:
+    """An instance file, with the descriptions of a saved calibration if it has them."""
+    market, about, guesses = read_instance_file(path, encoding)
+    sizes = {"types": market.n_types, "groups": market.n_resources}
+    if not (
+        isinstance(about, dict)
+        and isinstance(about.get("notes"), list)
+        and all(len(about.get(name, range(n))) == n for name, n in sizes.items())
+    ):
+        about = {"notes": [f"The instance is read from {path.name}."]}
+    about["notes"] += guesses
+    return Calibration(market, about)
+
+
+def _over(market: Instance, horizon: int | None) -> Instance:
+    """The market over another horizon, if that is within the limit."""
+    varying = np.asarray(market.rates).ndim == 2
+    most = MOST_RATES // market.n_types if varying else MOST_PERIODS
+    if whole_number("horizon", market.horizon if horizon is None else horizon) > most:
+        raise InputError(f"the horizon is limited to {most:,} periods{' as rates vary' * varying}")
+    return (
+        market
+        if horizon is None
+        else market.replace(horizon=market.horizon or horizon).scaled(horizon)
+    )
+
+
+def market_to_study(
+    path: Source,
+    types: int = 20,
+    groups: int = 40,
+    horizon: int | None = None,
+    capacity: "float | Source | None" = None,
+    seed: int = 0,
+    **reading: Any,
+) -> Calibration:
+    """The market to study. `capacity` is a share of expected demand, or a table of stock."""
+    has_stock_list = isinstance(capacity, str | Path | pd.DataFrame)
+    if not isinstance(path, pd.DataFrame) and is_instance_file(path):
+        if has_stock_list:
+            raise InputError("an instance file states its own capacity; edit it there")
+        result = _stored(Path(path), Options.of(**reading).encoding)
+        if result.market.rates is None or not (horizon or result.market.horizon):
+            raise InputError(f"{path} needs a horizon, and a rate for each type, to be simulated")
+    else:
+        from .clusters import cluster
+        from .transactions import read_transactions
+
+        data = read_transactions(path, **reading)
+        result, group = cluster(data, types, groups, seed)
+        capacity = DEFAULT_STOCK if capacity is None else capacity
+    result = replace(result, market=_over(result.market, horizon))
+    if has_stock_list:
+        from .stock_list import with_stock
+
+        return with_stock(result, data, group, capacity, **reading)
+    if capacity is None:
+        return result
+    if not isinstance(capacity, int | float) or not 0 < capacity <= 10:
+        raise InputError(
+            f"--capacity takes a file, or a share of demand such as 0.7: not {capacity}"
+        )
+    market = result.market
+    demand = (market.expected_arrivals() * market.purchase) @ market.demand
+    note = f"Stock is assumed to be {capacity:.0%} of expected demand; --capacity sets it."
+    return Calibration(market.replace(capacity=capacity * demand), result.about | {"stock": [note]})

@@ -1,0 +1,71 @@
+"""Real capacities for a calibration, from a list of products and their stock."""
+
+from typing import Any
+
+import numpy as np
+
+from graceperiod.errors import InputError
+from graceperiod.model.instance import Array
+from graceperiod.tools.tables.formats import Source
+from graceperiod.tools.tables.names import role
+from graceperiod.tools.tables.options import Options
+from graceperiod.tools.tables.table import read_table
+from graceperiod.tools.tables.values import labels, numbers
+
+from .calibration import Calibration
+from .transactions import PRODUCT, Transactions
+
+_ROLES = {
+    "product": PRODUCT._replace(names=[*PRODUCT.names, "resource", "name", "id", "code"]),
+    "capacity": role(
+        "capacity stock inventory on_hand available quantity qty units",
+        "units quantity qty in on hand level current count stock total",
+        numeric=True,
+    ),
+}
+
+
+def with_stock(
+    calibration: Calibration, data: Transactions, group: Array, path: Source, **reading: Any
+) -> Calibration:
+    """Give each product group the summed stock of its products, for the calibration's horizon.
+
+    Products are matched by whichever names or ids the two tables share most of. One that is not
+    listed gets as much as it is expected to sell.
+    """
+    given = Options.of(**reading)
+    options = Options(given.stock_columns, encoding=given.encoding)
+    watched = {"product", "item", "sku", "stock", "article", "id", "name", "code"}
+    table = read_table(path, _ROLES, _ROLES, options, watched, flag="--stock-column")
+    stocked = table.columns["capacity"]
+    (units,) = numbers([stocked], given.decimal, table.delimiter)
+    if not (units >= 0).all():
+        k = stocked.codes[np.argmin(units >= 0)]
+        raise InputError(
+            f"{table.source}, {stocked.place(k)}: {stocked.values[k]!r} is not an amount of stock"
+        )
+    others = [column for column in table.others if _ROLES["product"].rank(column.name)]
+    matches = [
+        (column.name, np.array([known.get(name.casefold(), -1) for name in names] + [-1])[codes])
+        for column in table.chosen.get("product") or [table.columns["product"], *others]
+        for codes, names in [labels(column)]
+        for known in data.aliases
+    ]
+    key, product = max(matches, key=lambda match: (match[1] >= 0).sum())
+    if (product < 0).all():
+        raise InputError(
+            f"{table.source} names none of the products sold, such as {data.products[0]!r}; "
+            "choose the column that does with --stock-column product=NAME"
+        )
+    market, listed = calibration.market, product >= 0
+    sold = np.bincount(data.lines["product"], data.lines["quantity"])
+    stock = sold * (market.periods / len(data.lines))
+    stock[product[listed]] = 0
+    np.add.at(stock, product[listed], units[listed])
+    note = (
+        f"Stock, from {stocked.name} by {key}, is given for {len(set(product[listed])):,} of "
+        f"{len(data.products):,} products; any other has its expected sales. "
+        f"{(~listed).sum():,} stock rows name no product sold."
+    )
+    about = calibration.about | {"stock": [note, *table.notes]}
+    return Calibration(market.replace(capacity=np.bincount(group, stock)), about)
