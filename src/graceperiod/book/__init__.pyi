@@ -3,6 +3,7 @@
 from .borrowed import (
     Calibration as Calibration,
     Estimate as Estimate,
+    chance as chance,
     exponent as exponent,
     market_to_study as market_to_study,
     mean as mean,
@@ -10,6 +11,7 @@ from .borrowed import (
     proportion as proportion,
     ratio as ratio,
     shipped as shipped,
+    whole_number as whole_number,
     write_atomically as write_atomically,
 )
 from .datasets.online_retail import (
@@ -55,7 +57,22 @@ from .experiments.penalty import (
 from .figures.charts import Panel as Panel, curves as curves, dots as dots, frontier as frontier
 from .figures.decisions import stacked as stacked
 from .figures.style import colour as colour, drawing as drawing
-from .parameters import listed as listed, resources as resources
+from .outcomes import (
+    INCONCLUSIVE as INCONCLUSIVE,
+    above as above,
+    all_of as all_of,
+    below as below,
+    controlled as controlled,
+    opposite as opposite,
+)
+from .parameters import (
+    amounts as amounts,
+    chances as chances,
+    listed as listed,
+    require as require,
+    resources as resources,
+    sizes as sizes,
+)
 from .scorecard import TEXT as TEXT
 from .verdicts import (
     coins as coins,

@@ -1,5 +1,6 @@
 """What the notebooks use of the core and the tools, beyond the public names."""
 
+from graceperiod.errors import chance as chance, whole_number as whole_number
 from graceperiod.estimates import (
     Estimate as Estimate,
     exponent as exponent,

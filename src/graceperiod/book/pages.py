@@ -50,8 +50,9 @@ def highlighted(code: str) -> str:
 def _folded(cell: Any) -> str:
     """A cell's code, behind a label if all that it does is to import or to report."""
     code = cell.source
-    if "reporting" in cell.metadata.get("tags", []):
-        return f"<details><summary>reporting code</summary>{highlighted(code)}</details>"
+    for tag, label in (("checks", "checks of the parameters"), ("reporting", "reporting code")):
+        if tag in cell.metadata.get("tags", []):
+            return f"<details><summary>{label}</summary>{highlighted(code)}</details>"
     try:
         statements = [ast.unparse(statement) for statement in ast.parse(code).body]
     except SyntaxError:
@@ -106,9 +107,12 @@ def notebook_page(notebook: Any, report_title: str | None = None, nav: str = "")
         if cell.cell_type != "code":
             parts.append(_MARKDOWN.render(cell.source))
             continue
-        if not report_title:
-            parts.append(_folded(cell))
-        parts += [f'<div class="output">{_output(output)}</div>' for output in cell.outputs]
+        outputs = "\n".join(f'<div class="output">{_output(o)}</div>' for o in cell.outputs)
+        if "solution" in cell.metadata.get("tags", []):
+            code = highlighted(cell.source)
+            parts.append(f"<details><summary>solution</summary>{code}{outputs}</details>")
+        else:
+            parts.append(outputs if report_title else _folded(cell) + outputs)
     body = re.sub(r'<a href="(\w+)\.ipynb"', r'<a href="\1.html"', "\n".join(parts))
     body = re.sub(r"<td( style=[^>]*>[^<]{50})", r'<td class="long"\1', body)
     return _page(report_title or title_of(notebook), body, nav)

@@ -14,16 +14,22 @@ from graceperiod.policies.base import PolicyLike
 from graceperiod.simulation.runs import simulate
 
 from . import scorecard
-from .display import say, show
+from .display import show
+from .outcomes import INCONCLUSIVE
 
-UNCONFIRMED = "NOT confirmed"
 
-
-def confirm(condition: Any, conclusion: str) -> None:
+def confirm(outcome: Any, conclusion: str) -> None:
     """An assertion for the default parameters: an error under test, and otherwise a report."""
-    if not condition and os.environ.get("GRACEPERIOD_STRICT"):
-        raise AssertionError(f"{UNCONFIRMED}: {conclusion}")
-    say(f"✓ Confirmed: {conclusion}" if condition else f"✗ {UNCONFIRMED} here: {conclusion}")
+    if outcome:
+        text = f"✓ Confirmed: {conclusion}"
+    elif outcome is INCONCLUSIVE:
+        text = f"✗ NOT confirmed here, as this run cannot tell whether {conclusion}"
+    else:
+        text = f"✗ NOT confirmed here: {conclusion}"
+    if not outcome and os.environ.get("GRACEPERIOD_STRICT"):
+        raise AssertionError(text)
+    doubt = {} if outcome else {"graceperiod_doubt": text.removeprefix("✗ ")}
+    show(text, f"<p>{html.escape(text)}</p>", **doubt)
 
 
 def coins(seed: int, count: int) -> Array:

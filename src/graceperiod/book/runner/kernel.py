@@ -70,6 +70,8 @@ def _tidied(notebook: Notebook) -> Notebook:
     for cell in notebook.cells:
         tags = cell.metadata.get("tags")
         cell.metadata = {"tags": tags} if tags else {}
+        if "solution" in (tags or []):  # JupyterLab folds it
+            cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
         if cell.cell_type == "code":
             outputs: list[Any] = []
             for output in cell.outputs:
