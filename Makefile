@@ -25,6 +25,8 @@ refresh: $(READY)  ## update the committed notebooks and figures/
 
 bench: $(READY)  ## INSTANCE=file.json measures another instance
 	$(BIN)/python tests/benchmark.py $(INSTANCE)
+	$(BIN)/python tests/benchmark_gate.py $(INSTANCE)
+	$(BIN)/python tests/benchmark_best.py $(INSTANCE)
 
 lock:  ## needs uv
 	uv pip compile -q pyproject.toml --all-extras --universal --python-version 3.11 \

@@ -8,9 +8,7 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", TQDM_DISABLE="1")
@@ -19,7 +17,6 @@ import numpy as np  # noqa: E402
 import pandas as pd  # noqa: E402
 
 import graceperiod as gp  # noqa: E402
-from graceperiod.best import policy as best_policy  # noqa: E402
 from graceperiod.engine.coins import keys_for  # noqa: E402
 from graceperiod.estimates import ratio  # noqa: E402
 from graceperiod.files import write_atomically  # noqa: E402
@@ -155,18 +152,7 @@ def memory():
         print(f"Peak memory at T = {horizon:,}: {peak / 1024:.0f} MB")
 
 
-def latency():
-    instance = market(T)
-    gate, seconds = gp.Gate(instance, gp.Fairness(0.05, 1 / T), 0), []
-    for kind in gp.draw_arrivals(instance).tolist():
-        began = time.perf_counter()
-        gate.decide(kind, True)
-        seconds.append(time.perf_counter() - began)
-    print(
-        "Gate.decide: median {:.1f} µs, 99th percentile {:.1f} µs".format(
-            *np.quantile(seconds, [0.5, 0.99]) * 1e6
-        )
-    )
+def start_up():
     for command in (["-c", "import graceperiod"], ["-m", "graceperiod", "--help"]):
         took = timed(lambda c=command: subprocess.run([sys.executable, *c], capture_output=True))
         print(f"python {' '.join(command)}: {took[0]:.2f} s")
@@ -185,62 +171,13 @@ def cores():
     )
 
 
-def best_fair():
-    """Seconds to prepare, with no result kept from before, and milliseconds for a run."""
-    time_ = (np.arange(500) + 0.5) / 500
-    shapes = np.column_stack([time_**3, time_, time_**0, 1 - time_, (1 - time_) ** 3])
-    rates = shapes / shapes.sum(axis=0) * [20, 30, 40, 50, 70]
-    cases = {
-        "150 seats, 5 fares, 500 periods": gp.Instance([8, 5, 4, 3, 1], [[1]] * 5, [150], rates),
-        "4 spokes, 200 periods": gp.hub_and_spoke(),
-        "8 spokes, 600 periods": gp.hub_and_spoke(600, 8),
-        **{f"20 × 40, T = {t:,}": market(t) for t in (5_000, 50_000, T)},
-    }
-    best_policy.CACHE = None
-    for small in (gp.single_leg(20), gp.hub_and_spoke(20, 2)):  # compile first
-        gp.simulate(small, gp.BestFair(gp.Fairness(0.1, 0.2)))
-    for name, instance in cases.items():
-        delta = 0.01 if instance.horizon < 1_000 else 1 / instance.horizon
-        policy, began = gp.BestFair(gp.Fairness(0.05, delta)), time.perf_counter()
-        prepared = policy.prepare(instance)
-        ready = time.perf_counter()
-        runs = gp.simulate(instance, prepared)
-        each, unfair = 10 * (time.perf_counter() - ready), gp.simulate(instance, gp.DLP())
-        print(
-            f"BestFair, {name}: {prepared.method}, prepared in {ready - began:.1f} s, {each:.1f} "
-            f"ms a run; {ratio(runs.revenue, runs.hindsight):.4f} of hindsight, "
-            f"{ratio(runs.envious, unfair.envious):.5f} of DLP's envy"
-        )
-
-
-def requests_to(path, name, count=5_000):
-    gate, kinds = gp.Gate.load(path), gp.draw_arrivals(market(count)).tolist()
-    time.sleep(-time.time() % 2)  # so that all start together
-    began = time.time()
-    for k, kind in enumerate(kinds):
-        gate.decide(kind, request_id=f"{name}-{k}")
-    return began, time.time(), len(kinds)
-
-
-def stored_gate():
-    with tempfile.TemporaryDirectory(dir="results") as folder, ProcessPoolExecutor(4) as pool:
-        gp.Gate(
-            market(T), gp.Fairness(0.05, 1 / T), store=(path := Path(folder, "gate.db"))
-        ).close()
-        began, ended, counts = zip(*pool.map(requests_to, [path] * 4, "abcd"), strict=True)
-    rate = sum(counts) / (max(ended) - min(began))
-    print(f"A stored gate, from four processes with request ids: {rate:,.0f} decisions a second")
-
-
 if __name__ == "__main__":
     table = policies().round(2)
     write_atomically("results/benchmark.csv", table.to_csv(index=False))
     print(table.to_string(index=False, na_rep=""), end="\n\n")
     print(growth().round(1).to_string(index=False), end="\n\n")
     revenue()
-    latency()
-    stored_gate()
-    best_fair()
+    start_up()
     if sys.platform == "linux":
         memory()
     cores()
