@@ -42,14 +42,32 @@ def _roles(choices: Sequence[str]) -> dict[str, list[str]]:
     return named
 
 
+def _conditions(choices: Sequence[str]) -> dict[str, list[str]]:
+    wanted: dict[str, list[str]] = {}
+    for choice in choices:
+        column, equals, value = choice.partition("=")
+        if not equals:
+            raise InputError(f"--where takes COLUMN=VALUE, not {choice!r}")
+        wanted.setdefault(column.strip(), []).append(value)
+    return wanted
+
+
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     columns = {"columns": _roles(args.column), "stock_columns": _roles(vars(args).get("stock", []))}
+    columns["where"] = _conditions(args.where)
     return columns | {name: vars(args).get(name) for name in _READING}
 
 
 def add_reading(parser: argparse.ArgumentParser, roles: str, value: str) -> Any:
     add = parser.add_argument_group("reading the file (usually not needed)").add_argument
     add("--column", action="append", default=[], metavar="ROLE=NAME", help=f"repeatable: {roles}")
+    add(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="repeatable: read only the rows that have this value",
+    )
     add("--encoding", help="such as cp1250")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--dates", choices=["day-first", "month-first"], help="how to read 12/1/2010")

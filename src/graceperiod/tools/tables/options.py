@@ -27,6 +27,8 @@ class Options:
     yes: Any = None
     no: Any = None
     skip: Any = None
+    where: Mapping[str, Any] = field(default_factory=dict)
+    """For a column's name: the value, or list of values, that a row must have there to be read."""
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
@@ -43,6 +45,8 @@ class Options:
                 raise InputError(f"--{name} must be {choices}, not {value!r}")
             if name.endswith("columns") and not isinstance(value, Mapping):
                 raise InputError(f'{name} maps roles to names, as in {{"type": "Segment"}}')
+            if name == "where" and not isinstance(value, Mapping):
+                raise InputError('where maps columns to values, as in {"Currency": "EUR"}')
             if name in ("encoding", "sheet") and not isinstance(value, str):
                 raise InputError(f"{name} must be a name, not {value!r}")
         return cls(**given)

@@ -4,7 +4,8 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from graceperiod.errors import InputError, listed
 from .formats import MOST_ROWS, Layout, Source, layouts
 from .names import Role, plain, words
 from .options import Options
-from .values import Column, combined, is_numeric
+from .values import Column, combined, is_numeric, text
 
 _TITLE_ROWS = 50
 _BATCH = 250  # rows, which then stay in the processor's cache
@@ -39,6 +40,8 @@ class Table:
     delimiter: str | None
     dropped: Counter[str]
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    """Doubts about the reading, for the top of the report."""
 
 
 def _places(names: list[str], wanted: str) -> list[list[int]]:
@@ -143,6 +146,31 @@ def _body(header: _Header, source: str, dropped: Counter[str]) -> Iterator[tuple
             yield line, row
 
 
+def _only(
+    rows: Iterator[tuple[int, Any]], place: int, name: str, values: Any, dropped: Counter[str]
+) -> Iterator[tuple[int, Any]]:
+    """The rows that have one of `values` in the column at `place`, whatever its case."""
+    wanted = [text(value) for value in listed(values)]
+    reason = f"{name} is not {' or '.join(value or 'blank' for value in wanted)}, as asked"
+    keys = {value.casefold() for value in wanted}
+    spelling = cache(text)
+    seen = Counter[str]()
+    for line, row in rows:
+        value = spelling(row[place])
+        seen[value] += 1
+        if value.casefold() in keys:
+            yield line, row
+        else:
+            dropped[reason] += 1
+    found = {value.casefold() for value in seen}
+    if seen and (absent := [value for value in wanted if value.casefold() not in found]):
+        common = ", ".join(f"{value[:40]!r} ({count:,})" for value, count in seen.most_common(10))
+        raise InputError(
+            f"--where: no row has {absent[0]!r} in column {name!r}. Its commonest values are "
+            f"{common}"
+        )
+
+
 def _might_matter(name: str, sample: Collection[Any], watched: Collection[str]) -> bool:
     """By its name, or by holding few values or times. Other columns would only fill the memory."""
     if len(sample) < 200 or not words(name).isdisjoint(watched):
@@ -199,6 +227,14 @@ def read_table(
     kept = {k: (dict[Any, int](), array("i")) for k in (used if private else range(len(names)))}
     dropped, lines = Counter[str](), array("q")
     body = _body(header, source, dropped)
+    for name, values in options.where.items():
+        places = _places(names, str(name))
+        if len(places) != 1 or len(places[0]) != 1:
+            raise InputError(
+                f"{source} has no single column {name!r} for --where. Its columns are "
+                + ", ".join(repr(name[:40]) for name in names[:_MOST_LISTED])
+            )
+        body = _only(body, places[0][0], names[places[0][0]], values, dropped)
     while batch := list(islice(body, _BATCH)):
         lines.extend(line for line, _ in batch)
         for k, (seen, codes) in list(kept.items()):
