@@ -1,9 +1,8 @@
 """A network revenue-management problem (section 2 of the paper)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from graceperiod.errors import InputError, whole_number
 
-from .labels import aligned, common_labels
+from .labels import Labels, Order, aligned, as_labels, common_labels, labels_of, without_labels
 
 Array = NDArray[Any]
 
@@ -30,25 +29,81 @@ def nonnegative(name: str, values: ArrayLike) -> Array:
     return array
 
 
-def one_each(
-    name: str, values: ArrayLike, count: int, of: str, order: Sequence[Any] | None = None
-) -> Array:
+def one_each(name: str, values: ArrayLike, count: int, of: str, order: Order = None) -> Array:
     """Like `nonnegative`, for one value for each of `count` things, in the `order` of labels."""
+    own = labels_of(values)
+    if order is None and own and own.match(default := Labels(_default_names(count, of))):
+        order = default
     array = np.atleast_1d(nonnegative(name, aligned(name, values, order)))
     if array.shape != (count,):
         raise InputError(f"{name} needs one value per {of} ({count}), not shape {array.shape}")
     return array
 
 
-def _names(given: Any, order: Sequence[Any] | None, count: int, noun: str) -> tuple[str, ...]:
-    if given is None and order and not all(isinstance(label, Integral) for label in order):
-        given = order
+def _default_names(count: int, noun: str) -> tuple[str, ...]:
+    return tuple(f"{noun} {k}" for k in range(count))
+
+
+def _names(given: Any, labels: Labels | None, count: int, noun: str) -> tuple[str, ...]:
+    """The names given, or else the inputs' labels if they can serve as names."""
     if given is None:
-        return tuple(f"{noun} {k}" for k in range(count))
+        if labels is None or labels.are_numbers or not labels.are_unique:
+            return _default_names(count, noun)
+        given = labels.texts
     names = tuple(str(name) for name in given)
     if len(names) != count or len(set(names)) != count:
         raise InputError(f"{noun}_names needs {count} different names, not {list(names)}")
     return names
+
+
+def _type_axis(values: Any, argument: str) -> str:
+    """A table of rates has a row for each period, and so its types are in the columns."""
+    return "columns" if argument == "rates" and hasattr(values, "columns") else "index"
+
+
+def _refuse_transposed(
+    demand: Any, rewards: Any, capacity: Any, type_names: Any, resource_names: Any
+) -> None:
+    """Raise if the shape or the labels of `demand` show that it has a row for each resource."""
+    shape = nonnegative("demand", aligned("demand", demand, None)).shape
+    types = nonnegative("rewards", aligned("rewards", rewards, None)).size
+    resources = nonnegative("capacity", aligned("capacity", capacity, None)).size
+    by_shape = types != resources and shape == (resources, types)
+
+    by_labels = False
+    rows, columns = labels_of(demand), labels_of(demand, "columns")
+    if rows and columns and not rows.are_numbers and not columns.are_numbers:
+        of_types = labels_of(rewards) or as_labels(type_names)
+        of_resources = labels_of(capacity) or as_labels(resource_names)
+        fits = rows.match(of_types) or columns.match(of_resources) or rows.match(columns)
+        by_labels = not fits and (columns.match(of_types) or rows.match(of_resources))
+
+    if by_shape or by_labels:
+        raise InputError(
+            f"demand looks transposed: it needs a row for each type ({types}) and a column for "
+            f"each resource ({resources}), but its rows are the resources. Pass its transpose."
+        )
+
+
+def _checked_rates(rates: ArrayLike, types: int, horizon: int | None) -> Array:
+    array = nonnegative("rates", rates)
+    if array.ndim == 2 and horizon is None:
+        horizon = len(array)
+    if array.shape not in {(types,), (horizon, types)}:
+        raise InputError(
+            f"rates must have shape ({types},) or (horizon, {types}) with horizon "
+            f"{horizon}, not {array.shape}"
+        )
+    if (total := array.sum(axis=-1).max()) > 1 + 1e-9:
+        raise InputError(f"rates sum to {total:.10g} in a period; the most is 1")
+    return array
+
+
+def _listed(names: Any) -> Any:
+    """Names that can be read twice, also if they came from a generator."""
+    if isinstance(names, str | int):
+        raise InputError("type_names and resource_names are lists of names")
+    return list(names) if isinstance(names, Iterator) else names
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -66,7 +121,8 @@ class Instance:
         purchase: chance that an accepted customer buys, for price-based control. Default 1.
         type_names, resource_names: labels for tables and for `Gate.decide`.
 
-    Series, DataFrames and dicts are lined up by their labels, and lend them as names.
+    Series, DataFrames and dicts with the same labels are lined up by them, and lend them as names.
+    Row numbers are no labels. Names that are not those labels rename them, in order.
     """
 
     rewards: Array
@@ -90,46 +146,51 @@ class Instance:
         type_names: Sequence[str] | None = None,
         resource_names: Sequence[str] | None = None,
     ) -> None:
-        if isinstance(type_names, str | int) or isinstance(resource_names, str | int):
-            raise InputError("type_names and resource_names are lists of names")
-        axis = "columns" if hasattr(rates, "columns") else "index"
-        per_type = (rewards, "index"), (demand, "index"), (rates, axis), (purchase, "index")
-        kinds = common_labels(type_names, *per_type)
-        columns = (demand if hasattr(demand, "columns") else None), "columns"
-        goods = common_labels(resource_names, columns, (capacity, "index"))
-        if columns[0] is not None:
-            demand = aligned("demand", demand, goods, "columns")
-        demand = nonnegative("demand", aligned("demand", demand, kinds))
+        type_names = _listed(type_names)
+        resource_names = _listed(resource_names)
+        _refuse_transposed(demand, rewards, capacity, type_names, resource_names)
+        rates_axis = _type_axis(rates, "rates")
+        type_order = common_labels(
+            type_names,
+            (rewards, "index"),
+            (demand, "index"),
+            (rates, rates_axis),
+            (purchase, "index"),
+        )
+        resource_order = common_labels(resource_names, (demand, "columns"), (capacity, "index"))
+
+        demand = aligned("demand", demand, resource_order, "columns")
+        demand = nonnegative("demand", aligned("demand", demand, type_order))
         if demand.ndim != 2 or demand.size == 0:
             raise InputError(f"demand must have shape (types, resources), not {demand.shape}")
         types, resources = demand.shape
-        horizon = None if horizon is None else whole_number("horizon", horizon)
+        rewards = one_each("rewards", rewards, types, "type (row of demand)", type_order)
+        capacity = one_each(
+            "capacity", capacity, resources, "resource (column of demand)", resource_order
+        )
+
+        if horizon is not None:
+            horizon = whole_number("horizon", horizon)
         if rates is not None:
-            rates = nonnegative("rates", aligned("rates", rates, kinds, axis))
-            if rates.ndim == 2 and horizon is None:
+            rates = _checked_rates(aligned("rates", rates, type_order, rates_axis), types, horizon)
+            if rates.ndim == 2:
                 horizon = len(rates)
-            if rates.shape not in {(types,), (horizon, types)}:
-                raise InputError(
-                    f"rates must have shape ({types},) or (horizon, {types}) with horizon "
-                    f"{horizon}, not {rates.shape}"
-                )
-            if (total := rates.sum(axis=-1).max()) > 1 + 1e-9:
-                raise InputError(f"rates sum to {total:.10g} in a period; the most is 1")
-        purchase = np.ones(types) if purchase is None else purchase
-        purchase = one_each("purchase", purchase, types, "type", kinds)
+
+        if purchase is None:
+            purchase = np.ones(types)
+        purchase = one_each("purchase", purchase, types, "type", type_order)
         if purchase.max() > 1:
             raise InputError(f"purchase holds probabilities, so {purchase.max():g} is too large")
+
         self.__dict__.update(
-            rewards=one_each("rewards", rewards, types, "type (row of demand)", kinds),
+            rewards=rewards,
             demand=demand,
-            capacity=one_each(
-                "capacity", capacity, resources, "resource (column of demand)", goods
-            ),
+            capacity=capacity,
             rates=rates,
             horizon=horizon,
             purchase=purchase,
-            type_names=_names(type_names, kinds, types, "type"),
-            resource_names=_names(resource_names, goods, resources, "resource"),
+            type_names=_names(type_names, type_order, types, "type"),
+            resource_names=_names(resource_names, resource_order, resources, "resource"),
         )
 
     @property
@@ -143,7 +204,7 @@ class Instance:
     @property
     def labels(self) -> tuple[str, ...] | None:
         """The types' names, if they were given any."""
-        unnamed = self.type_names == _names(None, None, self.n_types, "type")
+        unnamed = self.type_names == _default_names(self.n_types, "type")
         return None if unnamed else self.type_names
 
     @property
@@ -168,13 +229,32 @@ class Instance:
         return np.cumsum(np.vstack([self.rates, np.zeros(self.n_types)])[::-1], axis=0)[::-1]
 
     def replace(self, **changes: Any) -> "Instance":
-        """A copy with some arguments changed."""
+        """A copy with some arguments changed. Labelled ones are lined up with its names."""
         now = self.__getstate__()
         if unknown := sorted(changes.keys() - now.keys()):
             raise InputError(f"an instance has no {unknown[0]!r}, only {', '.join(now)}")
-        if self.resource_names == _names(None, None, self.n_resources, "resource"):
+        now["type_names"] = self.labels
+        if self.resource_names == _default_names(self.n_resources, "resource"):
             now["resource_names"] = None
-        return Instance(**now | {"type_names": self.labels} | changes)
+        after = now | changes
+        type_names = after["type_names"] = _listed(after["type_names"])
+        resource_names = after["resource_names"] = _listed(after["resource_names"])
+        _refuse_transposed(
+            after["demand"], after["rewards"], after["capacity"], type_names, resource_names
+        )
+
+        per_type = ("rewards", "demand", "rates", "purchase")
+        axes = [(name, _type_axis(after[name], name), "type_names") for name in per_type]
+        axes += [("demand", "columns", "resource_names"), ("capacity", "index", "resource_names")]
+        for argument, axis, names in axes:
+            own = labels_of(after[argument], axis)
+            if own is None or now[names] is None or after[names] is None:
+                continue
+            has_old_names = own.match(as_labels(now[names]))
+            if names not in changes or (has_old_names and not own.match(as_labels(after[names]))):
+                lined_up = aligned(argument, after[argument], now[names], axis)
+                after[argument] = without_labels(lined_up, axis)
+        return Instance(**after)
 
     def scaled(self, horizon: int) -> "Instance":
         """The same market over another horizon: capacity scales, and the rates stretch."""
