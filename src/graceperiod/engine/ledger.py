@@ -36,6 +36,19 @@ HEAD_START = 2.0  # mean grace periods by which a heavy user closes ahead of the
 HEADROOM = 1.0  # further mean grace periods of stock needed to reopen
 
 
+class Margins(NamedTuple):
+    """Those choices, as one guard makes them. A stored policy brings its own."""
+
+    share: float
+    share_rated: float
+    head_start: float
+    headroom: float
+
+
+def usual_margins() -> Margins:
+    return Margins(SHARE, SHARE_RATED, HEAD_START, HEADROOM)
+
+
 class Guard(NamedTuple):
     """The fixed part of the ledger. Resource j owns users `first[j]` to `first[j + 1]`."""
 
@@ -48,14 +61,17 @@ class Guard(NamedTuple):
     """Customers in a mean grace period, per step and type; fewer near a trusted horizon."""
     beta: float
     """The chance that a closing type makes no further sale."""
+    margins: Margins
 
 
-def guard_for(net: Network, future: Outlook, beta: float) -> Guard:
+def guard_for(net: Network, future: Outlook, beta: float, margins: Margins | None = None) -> Guard:
     users = np.repeat(np.arange(len(net.first) - 1), np.diff(net.first).astype(np.int64))
     order = np.lexsort((-net.amount, net.resource))
     first = np.searchsorted(net.resource[order], np.arange(len(net.capacity) + 1))
     span = np.minimum(1 / beta, future.expected / 8)
-    return Guard(future, first, users[order], net.amount[order], span, beta)
+    return Guard(
+        future, first, users[order], net.amount[order], span, beta, margins or usual_margins()
+    )
 
 
 def open_accounts(net: Network, guard: Guard, delta: float) -> Array:
@@ -79,7 +95,8 @@ def renew(accounts: Array, opening: Array, share: Array) -> None:
 
 def quiet_floor(net: Network, guard: Guard, accounts: Array) -> Array:
     """The stock above which the ledger would allow every move."""
-    return accounts["ceiling"] + (HEAD_START + HEADROOM) * net.heaviest / guard.beta
+    grace_periods = guard.margins.head_start + guard.margins.headroom
+    return accounts["ceiling"] + grace_periods * net.heaviest / guard.beta
 
 
 @kernel
@@ -90,7 +107,8 @@ def _quote(guard: Guard, step: int, is_open: Array, j: Index, budget: float) -> 
         if is_open[guard.user[k]]:
             types[count], amounts[count] = guard.user[k], guard.amount[k]
             count += 1
-    price = budget * (SHARE_RATED if guard.future.rated else SHARE) / max(count, 1)
+    share = guard.margins.share_rated if guard.future.rated else guard.margins.share
+    price = budget * share / max(count, 1)
     return reserve_for(guard.future, step, types[:count], amounts[:count], guard.beta, price), price
 
 
@@ -101,19 +119,20 @@ def _stamp(accounts: Array, j: Index, step: int) -> int:
 
 
 @inlined
-def _head_start(net: Network, link: Index, span: float) -> float:
-    return HEAD_START * span * (net.amount[link] - net.lightest[net.resource[link]])
+def _head_start(net: Network, guard: Guard, link: Index, span: float) -> float:
+    return guard.margins.head_start * span * (net.amount[link] - net.lightest[net.resource[link]])
 
 
 @inlined
-def _is_calm(net: Network, remaining: Array, accounts: Array, i: Index, span: float) -> bool:
+def _is_calm(
+    net: Network, guard: Guard, remaining: Array, accounts: Array, i: Index, span: float
+) -> bool:
     """Whether the certificates as they stand let open type i carry on."""
     calm = True
     for link in range(net.first[i], net.first[i + 1]):
         j = net.resource[link]
-        calm &= (
-            remaining[j] - net.amount[link] - _head_start(net, link, span) >= accounts[j].reserve
-        )
+        margin = _head_start(net, guard, link, span)
+        calm &= remaining[j] - net.amount[link] - margin >= accounts[j].reserve
     return calm
 
 
@@ -133,7 +152,7 @@ def _review(
         j = np.int64(net.resource[link])
         account, left = accounts[j], remaining[j] - net.amount[link]
         plenty = left >= net.heaviest[j] * guard.future.periods[step]
-        margin = 0.0 if plenty else _head_start(net, link, guard.span[step, i])
+        margin = 0.0 if plenty else _head_start(net, guard, link, guard.span[step, i])
         if left - margin >= account.reserve:
             continue
         if account.quoted_at != _stamp(accounts, j, step):
@@ -171,7 +190,9 @@ def _admit(
         j, amount = np.int64(net.resource[first + k]), net.amount[first + k]
         account, left = accounts[j], remaining[j] - amount
         if not newcomer and left < net.heaviest[j] * guard.future.periods[step]:
-            left -= _head_start(net, first + k, span) + HEADROOM * span * amount
+            left -= (
+                _head_start(net, guard, first + k, span) + guard.margins.headroom * span * amount
+            )
         reserve, price = account.ceiling, account.ceiling_price
         if 0 <= left < reserve:
             reserve, price = _quote(guard, step, is_open, j, account.budget)
@@ -193,7 +214,7 @@ def may_stay_open(
 ) -> bool:  # fmt: skip
     """Rules 1 and 2, for a customer of an open type."""
     intent.blocker = -1
-    if not _is_calm(net, remaining, accounts, i, guard.span[step, i]):
+    if not _is_calm(net, guard, remaining, accounts, i, guard.span[step, i]):
         intent.blocker = _review(net, guard, remaining, accounts, is_open, step, np.int64(i))
     return intent.blocker < 0
 
