@@ -1,5 +1,6 @@
 """The one list of public names. Type checkers read it, and so does `__init__.py`."""
 
+from .best.fixed_set import FixedSet as FixedSet
 from .best.policy import BestFair as BestFair, DynamicProgram as DynamicProgram
 from .book import retail_instance as retail_instance
 from .errors import InputError as InputError

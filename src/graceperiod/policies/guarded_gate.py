@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from graceperiod.engine import gate, ledger
+from graceperiod.engine.coins import Keys
 from graceperiod.engine.gate import State as State
 from graceperiod.engine.reserve import outlook
 from graceperiod.engine.stock import Network
@@ -12,7 +13,7 @@ from graceperiod.errors import InputError
 from graceperiod.model.fairness import Fairness, checked
 from graceperiod.model.instance import Array, Instance
 
-from .base import Chunk, Trust
+from .base import Chunk, Run, RunFactory, Trust
 
 _NEVER = np.zeros(0, dtype=np.int64)
 _NO_QUOTAS = np.zeros((0, 0))
@@ -67,6 +68,22 @@ class GuardedGate:
         self._initial.floor[:] = np.inf
         self._initial.intents["bias"] = -np.inf
         return self
+
+    def holding(self, sold: Array) -> "GuardedGate":
+        """Hold the types marked in `sold` open and the others closed, with no guard."""
+        self.setup = self.setup._replace(guarded=False)
+        self._initial.floor[:] = 0
+        self.steer(self._initial, np.asarray(sold, dtype=float))
+        return self
+
+    def run_factory(self) -> RunFactory:
+        """The whole policy, for a gate that needs no intent from outside."""
+
+        def start(keys: Keys) -> Run:
+            state = self.fresh()
+            return lambda chunk: self.decide(state, keys.gate, chunk)
+
+        return start
 
     def fresh(self) -> gate.State:
         return gate.State(*(part.copy() for part in self._initial))
