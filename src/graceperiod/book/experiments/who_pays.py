@@ -1,0 +1,86 @@
+"""Who bears the cost of a policy: the types that it turns away, and the stock that it leaves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from graceperiod.errors import InputError
+from graceperiod.estimates import Estimate, mean, proportion, ratio
+from graceperiod.model.instance import Array
+from graceperiod.simulation.runs import Runs
+
+_UNSOLD, _OUT_OF_ORDER = "units unsold", "runs that refuse a dearer customer first"
+
+
+def _recorded(runs: Runs) -> tuple[Array, Array]:
+    if runs.arrivals is None or runs.accepted is None:
+        raise InputError("this needs each customer's answer, so simulate with record=True")
+    return runs.arrivals, runs.accepted
+
+
+def came_and_served(runs: Runs) -> tuple[Array, Array]:
+    """How many customers came, and how many were accepted, by run and type."""
+    arrivals, accepted = _recorded(runs)
+    slots = runs.instance.n_types + 1  # the first is for periods in which nobody came
+
+    def counted(types: Array) -> Array:
+        return np.array([np.bincount(row + 1, minlength=slots)[1:] for row in types])
+
+    return counted(arrivals), counted(np.where(accepted, arrivals, -1))
+
+
+def shares_served(runs: Runs) -> list[Estimate]:
+    """For each type, the share of its customers who were accepted.
+
+    Without `record=True` it is sales ÷ expected buyers, which is right only for customers drawn
+    from the rates.
+    """
+    if runs.arrivals is None:
+        buyers = runs.instance.expected_arrivals() * runs.instance.purchase
+        came, served = np.broadcast_to(buyers, runs.sales.shape), runs.sales
+    else:
+        came, served = came_and_served(runs)
+    shares = (ratio(top, bottom) for top, bottom in zip(served.T, came.T, strict=True))
+    return [Estimate(*np.clip(share, 0, 1).tolist()) for share in shares]
+
+
+def dearer_refused_first(runs: Runs) -> Array:
+    """For each run, whether a customer was refused and a cheaper one accepted later.
+
+    The cheaper one must take at least as much of every resource, so that the other would have fit.
+    """
+    demand, rewards = runs.instance.demand, runs.instance.rewards
+    cheaper = np.array(
+        [
+            (rewards < reward) & (demand >= needs).all(axis=1)
+            for reward, needs in zip(rewards, demand, strict=True)
+        ]
+    )
+    happened = []
+    for types, accepted in zip(*_recorded(runs), strict=True):
+        refusals, sales = np.flatnonzero((types >= 0) & ~accepted), np.flatnonzero(accepted)
+        first_refused, last_served = np.full(len(rewards), len(types)), np.full(len(rewards), -1)
+        np.minimum.at(first_refused, types[refusals], refusals)
+        np.maximum.at(last_served, types[sales], sales)
+        happened.append((cheaper & (first_refused[:, None] < last_served)).any())
+    return np.array(happened)
+
+
+def who_pays(results: Mapping[str, Runs]) -> list[dict[str, Any]]:
+    """A row for each measure and a column for each policy, as text for `table`.
+
+    The order of refusals is left out unless the runs were recorded.
+    """
+    rows: dict[str, dict[str, Any]] = {}
+    for policy, runs in results.items():
+        shares = zip(runs.instance.type_names, shares_served(runs), strict=True)
+        cells = {f"served: {name}": f"{share:.0%}" for name, share in shares}
+        cells[_UNSOLD] = f"{mean(runs.leftover.sum(axis=1)):,.1f}"
+        cells["envious customers"] = f"{mean(runs.envious):,.1f}"
+        if runs.arrivals is not None:
+            happened = dearer_refused_first(runs)
+            cells[_OUT_OF_ORDER] = f"{proportion(int(happened.sum()), len(happened)):.1%}"
+        for measure, cell in cells.items():
+            rows.setdefault(measure, {"measure": measure})[policy] = cell
+    return list(rows.values())
