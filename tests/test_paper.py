@@ -59,10 +59,17 @@ def test_algorithm_4_closes_a_type_gamma_before_its_limit():
     fairness = gp.Fairness(0.2, 0.01, rule="tight")
     policy = gp.GPBookingLimits([300], fairness, as_printed=True)
     sales = gp.simulate(gp.single_leg(1000, 1, [1], [1]), policy, replications=300).sales
-    assert sales.min() == np.ceil(300 - fairness.gamma) and sales.max() <= 300
+    assert sales.min() == np.ceil(300 - fairness.gamma)
 
 
 def test_algorithm_3_rejects_everyone_while_it_learns():
     policy = gp.GPBidPriceOGD(gp.Fairness(0.3, 0.1), as_printed="section 7")
     accepted = one_run(gp.single_leg(8000), policy)
     assert not any(accepted[:400]) and sum(accepted) > 2500
+
+
+def test_algorithm_5_forces_nobody_when_a_cheaper_type_fills_an_open_types_nest():
+    leg = gp.Instance(rewards=[1, 0.5, 0.25], demand=[[1]] * 3, capacity=[6_400])
+    policy = gp.GPNesting("ball-queyranne", gp.Fairness(0.1, 1e-4, rule="tight"), as_printed=True)
+    arrivals = np.repeat([1, 2, 1], [2_400, 2_600, 200])
+    assert not gp.simulate(leg, policy, arrivals=arrivals, replications=20).forced.any()

@@ -3,7 +3,6 @@
 import numpy as np
 
 from graceperiod.engine.jit import kernel
-from graceperiod.engine.stock import NO_STOCK
 from graceperiod.model.instance import Array
 
 from .appendix import counted
@@ -16,8 +15,7 @@ def gp_limits(
 ) -> None:
     """Algorithm 4 has a `margin` of γ before each limit, and Algorithm 5 one of n·γ.
 
-    The pseudocode does not say what happens at the limit itself. As in the proof of Theorem 5, it
-    acts as a capacity.
+    A limit only starts a grace period. One that runs long may overshoot it, and forces nobody.
     """
     s = np.zeros(len(b), np.int64)
     reserve = printed_reserve(season.A, gamma)
@@ -32,7 +30,4 @@ def gp_limits(
             accept = True
         else:
             accept = decreasing(season, t, beta)
-        if season.previous[i] and sold + 1 > b[i]:
-            season.decisions[t], season.previous[i] = NO_STOCK, False
-        else:
-            s[i] += answer(season, t, accept)
+        s[i] += answer(season, t, accept)
