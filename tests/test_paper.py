@@ -73,3 +73,12 @@ def test_algorithm_5_forces_nobody_when_a_cheaper_type_fills_an_open_types_nest(
     policy = gp.GPNesting("ball-queyranne", gp.Fairness(0.1, 1e-4, rule="tight"), as_printed=True)
     arrivals = np.repeat([1, 2, 1], [2_400, 2_600, 200])
     assert not gp.simulate(leg, policy, arrivals=arrivals, replications=20).forced.any()
+
+
+def test_section_5_refuses_customers_of_a_type_taken_in_full_and_the_repair_does_not():
+    ample = gp.Instance(rewards=[1], demand=[[1]], capacity=[10_000], rates=[0.5], horizon=10_000)
+    regret = {
+        name: gp.simulate(ample, gp.GPRDLP(gp.Fairness(0.9, 1e-4), as_printed=name)).regret
+        for name in ("section 5", "repaired")
+    }
+    assert regret["section 5"].mean() > 20 and not regret["repaired"].any()

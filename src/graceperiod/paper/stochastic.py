@@ -27,15 +27,21 @@ class Reading(NamedTuple):
     """Everyone starts to close for good when any resource falls to this."""
     whole_shortfall: bool
     """Carry forward all that is missing from the quota, and not just the rejections within it."""
+    exempts_full_types: bool = False
+    """Give no quota to a type that the plan takes in full. This is our repair of Theorem 2."""
 
 
 def reading(source: bool | str, A: Array, power: float, beta: float, gamma: float) -> Reading:
-    """The pseudocode (True), or the prose of "section 5" or "section 7". `power` is T^η."""
+    """The pseudocode (True), the prose of "section 5" or "section 7", or section 5 "repaired".
+
+    `power` is T^η.
+    """
     reserve = printed_reserve(A, gamma)
     if source == "section 7":
         return Reading(beta, math.ceil(power), gamma, -math.inf, True)
-    if source == "section 5":
-        return Reading(beta, math.ceil(max(power, 2 * reserve)), reserve, reserve, True)
+    if source in ("section 5", "repaired"):
+        length = math.ceil(max(power, 2 * reserve))
+        return Reading(beta, length, reserve, reserve, True, source == "repaired")
     return Reading(beta, math.ceil(max(power, 2 * gamma)), reserve, reserve, False)
 
 
@@ -83,7 +89,10 @@ def gp_rdlp(
     z = np.zeros(market.n_types)
     for t1, t2 in zip(starts, [*starts[1:], market.periods], strict=True):
         edges = np.append(np.arange(t1, t2, how.length), t2)
-        z = segments(season, how, edges, draws(market, solve_dlp(t1, season.m), edges, rng), z)
+        share = solve_dlp(t1, season.m)
+        exempt = (share >= 1) & how.exempts_full_types
+        drawn = np.where(exempt, np.inf, draws(market, share, edges, rng))
+        z = np.where(exempt, 0, segments(season, how, edges, drawn, z))
 
 
 def gp_ogd(
@@ -103,4 +112,5 @@ def gp_ogd(
 
     learned, share = market.replace(rates=arrived / how.length), u / np.maximum(arrived, 1)
     edges = np.append(np.arange(how.length, market.periods, how.length), market.periods)
-    segments(season, how, edges, draws(learned, share, edges, rng), np.zeros(market.n_types))
+    drawn = draws(learned, share, edges, rng).astype(float)
+    segments(season, how, edges, drawn, np.zeros(market.n_types))

@@ -82,7 +82,7 @@ class Printed(Policy):
         if isinstance(reading, str) and reading not in self.policy._readings:
             raise InputError(
                 f"as_printed is True or False, not {reading!r}. GPDLP, GPRDLP and GPBidPriceOGD "
-                "also take 'section 5' and 'section 7'"
+                "also take 'section 5' and 'section 7', and the first two 'repaired'"
             )
         algorithm = self.policy._algorithm(instance)
         capacity = network(instance.demand, instance.capacity).capacity

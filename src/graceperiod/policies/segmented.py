@@ -3,11 +3,12 @@
 A type's shortfall accumulates until it is made up, a type that the plan accepts in full never
 closes by choice, and the ledger guards the stock. `as_printed` runs the paper's version instead,
 from `paper/`: True for its pseudocode, and "section 5" or "section 7" for the prose there.
+"repaired" is section 5 with the one change that Theorem 2 needs: see notebook 04.
 """
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -25,6 +26,13 @@ from .printed import Algorithm, FromThePaper, beta_and_gamma
 from .schedules import Schedule, solve_periods, thinned
 
 _HYSTERESIS = 0.5  # mean grace periods of credit, either side of 0, before a gate wants to flip
+
+
+def _regret_exponent(solves: int, horizon: int) -> float:
+    """The η of section 5.1, for a classical policy that solves its LP so many times."""
+    if solves == 1:
+        return 1 / 2
+    return 0 if solves == horizon else 1 / 3
 
 
 class _Segments:
@@ -90,8 +98,10 @@ class _Forgetful(_Segments):
 @dataclass(frozen=True)
 class _Segmented(FromThePaper):
     fairness: Fairness
-    as_printed: bool | Literal["section 5", "section 7"] = field(default=False, kw_only=True)
-    _readings = ("section 5", "section 7")
+    as_printed: bool | Literal["section 5", "section 7", "repaired"] = field(
+        default=False, kw_only=True
+    )
+    _readings: ClassVar[tuple[str, ...]] = ("section 5", "section 7", "repaired")
 
     def _parts(self, instance: Instance, power: float) -> tuple[GuardedGate, int]:
         """The gate, and the segment length max(T^power, 2γ)."""
@@ -130,7 +140,7 @@ class _Segmented(FromThePaper):
     def _algorithm_1(self, instance: Instance, schedule: Schedule) -> Algorithm:
         solves = np.array(solve_periods(schedule, instance.periods))
         planner = Replanner(instance)
-        how = self._reading(instance, 1 / 2 if len(solves) == 1 else 1 / 3)
+        how = self._reading(instance, _regret_exponent(len(solves), instance.periods))
 
         def shares(period: int, remaining: Array) -> Array:
             return planner(period, remaining).probability
@@ -187,6 +197,7 @@ class GPBidPriceOGD(_Segmented):
     """
 
     step: float = 1.0
+    _readings = ("section 5", "section 7")
     assumes = "horizon"
 
     def _prepare(self, instance: Instance) -> RunFactory:
