@@ -161,3 +161,9 @@ def test_the_runner_sends_sweeps_to_the_scheduler(cluster, command, tmp_path):
         code, _, err = command("reproduce", "05", "--out", tmp_path, "--scheduler", cluster, *small)
     assert code == 0, err
     assert stream.data
+
+
+def test_decisions_that_were_not_recorded_are_none_and_say_why():
+    runs = gp.simulate(gp.single_leg(10), gp.FCFS(), replications=1)
+    with pytest.warns(UserWarning, match="`accepted` is None: pass record=True"):
+        assert runs.accepted is None

@@ -1,7 +1,8 @@
 """`simulate`, and the `Runs` that it returns."""
 
+import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,19 @@ if TYPE_CHECKING:
 MOST_RECORDED = 1_000_000_000
 
 
+class _Recorded:
+    """An attribute that only recorded runs have. For others it is None, and a warning says why."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, runs: object, owner: type) -> Any:
+        if runs is not None:
+            advice = "pass record=True to simulate or compare to keep each decision"
+            warnings.warn(f"`{self._name}` is None: {advice}", stacklevel=2)
+        return None
+
+
 class Runs:
     """Results of one policy, as arrays with one row per replication.
 
@@ -36,17 +50,27 @@ class Runs:
             None. Type -1 means that nobody came. `sold` is accepted, and bought.
     """
 
+    arrivals = _Recorded()
+    accepted = _Recorded()
+    sold = _Recorded()
+    no_stock = _Recorded()
+
     def __init__(self, instance: Instance, parts: Sequence[Result]) -> None:
         data = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        self.instance, self.sales, self.envious_by_type = instance, data["sales"], data["envious"]
+        self.instance = instance
+        self.sales: Array = data["sales"]
+        self.envious_by_type: Array = data["envious"]
         self.revenue: Array = (self.sales * instance.rewards).sum(axis=1)
         self.hindsight: Array = data["hindsight"]
         self.forced: Array = data["forced"].sum(axis=1)
         self.envious: Array = data["envious"].sum(axis=1)
         self.envious_value: Array = (data["envious"] * instance.rewards).sum(axis=1)
         self.flips: Array = data["flips"].sum(axis=1)
-        self.arrivals, self.accepted = data.get("arrivals"), data.get("accepted")
-        self.sold, self.no_stock = data.get("sold"), data.get("no_stock")
+        if "accepted" in data:
+            self.arrivals = data["arrivals"]
+            self.accepted = data["accepted"]
+            self.sold = data["sold"]
+            self.no_stock = data["no_stock"]
 
     @property
     def regret(self) -> Array:
