@@ -54,8 +54,14 @@ from .experiments.penalty import (
     break_even_terms as break_even_terms,
     net_revenue as net_revenue,
 )
+from .experiments.rates import (
+    Growth as Growth,
+    RateTest as RateTest,
+    regret_growth as regret_growth,
+)
 from .figures.charts import Panel as Panel, curves as curves, dots as dots, frontier as frontier
 from .figures.decisions import stacked as stacked
+from .figures.slopes import rate_curves as rate_curves
 from .figures.style import colour as colour, drawing as drawing
 from .outcomes import (
     INCONCLUSIVE as INCONCLUSIVE,

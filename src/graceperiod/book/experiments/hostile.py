@@ -1,14 +1,11 @@
 """Hunt for the arrival sequence on which a policy does worst, on one leg with unit requests."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from graceperiod.estimates import Estimate, ratio
-from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
 from graceperiod.policies.base import PolicyLike
 from graceperiod.simulation.runs import simulate
@@ -67,32 +64,3 @@ def worst_case(
             worst, best, found = value, blocks, (family, types[:cut])
     runs = simulate(leg, policy, arrivals=found[1], replications=replications, seed=seed + 1)
     return WorstCase(ratio(runs.revenue, runs.hindsight), *found)
-
-
-def worst_ratios(
-    fares: ArrayLike,
-    capacities: Sequence[int],
-    policies: Callable[[Fairness], Mapping[str, PolicyLike]],
-    alpha: float,
-    **options: Any,
-) -> pd.DataFrame:
-    """The ratio of `worst_case` for each capacity m and policy, made for δ = 1/m and β = α."""
-    rows = [
-        {
-            name: worst_case(hostile_leg(fares, m), policy, **options).ratio
-            for name, policy in policies(Fairness(alpha, 1 / m, rule="tight")).items()
-        }
-        for m in capacities
-    ]
-    return pd.DataFrame(rows, pd.Index(capacities, name="m"))
-
-
-def scaled_gap(ratios: pd.DataFrame, classical: str, fair: str) -> "pd.Series[float]":
-    """The gap between two columns of `worst_ratios`, in units of log m / m."""
-    values = ratios.map(lambda ratio: ratio.value)
-    return (values[classical] - values[fair]) * ratios.index / np.log(ratios.index)
-
-
-def is_bounded(gap: "pd.Series[float]") -> bool:
-    """Whether it grows by at most half. At the first capacity a reserve may take all the stock."""
-    return bool(gap.iloc[-1] <= 1.5 * gap.iloc[:2].max())

@@ -13,7 +13,7 @@ from graceperiod.estimates import Estimate
 
 from .style import BOUND, Picture, canvas, colour, styled
 
-_LINES = (("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "-"))
+LINES = (("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "-"))
 
 
 class Panel(NamedTuple):
@@ -35,7 +35,7 @@ def _number(value: float, _: Any = None) -> str:
     return f"{value:.4g}"
 
 
-def _format_axis(axis: Any, log: bool) -> None:
+def format_axis(axis: Any, log: bool) -> None:
     axis.set_major_formatter(ticker.FuncFormatter(_number))
     if log:
         low, high = axis.get_view_interval()
@@ -43,7 +43,7 @@ def _format_axis(axis: Any, log: bool) -> None:
         axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _bars(estimates: Sequence[Estimate]) -> tuple[Any, Any]:
+def error_bars(estimates: Sequence[Estimate]) -> tuple[Any, Any]:
     value, low, high = np.array(estimates, dtype=float).T
     return value, np.nan_to_num(np.maximum([value - low, high - value], 0))
 
@@ -60,38 +60,22 @@ def curves(title: str, *panels: Panel) -> Picture:
             exact = not isinstance(values[0], Estimate)
             if name not in looks:
                 shade = BOUND if exact else colour(name, len(looks) - used[BOUND])
-                looks[name] = (shade, *_LINES[used[shade] % len(_LINES)])
+                looks[name] = (shade, *LINES[used[shade] % len(LINES)])
                 used[shade] += 1
             shade, marker, line = looks[name]
             if exact:
                 (legend[name],) = ax.plot(panel.x, values, line, color=shade, lw=1.1, zorder=1.9)
             else:
                 look = {"color": shade, "marker": marker, "ls": line, "ms": 3.5, "lw": 1.2}
-                legend[name] = ax.errorbar(panel.x, *_bars(values), capsize=2, **look)
+                legend[name] = ax.errorbar(panel.x, *error_bars(values), capsize=2, **look)
         ax.set(xlabel=panel.xlabel, ylabel=panel.ylabel, title=panel.title)
         for which in "xy":
             if which in panel.log:
                 ax.set(**{f"{which}scale": "log"})
-            _format_axis(getattr(ax, f"{which}axis"), which in panel.log)
+            format_axis(getattr(ax, f"{which}axis"), which in panel.log)
     columns = 4 if len(legend) != 5 and max(map(len, legend)) < 30 else 3
     figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns)
     return figure
-
-
-def regret_curves(title: str, *sweeps: Mapping[str, Any]) -> Picture:
-    """One panel for each leg of `regret_sweeps`, with the policies of all those given."""
-    panels = []
-    for leg, results in sweeps[0].items():
-        series = {name: s for sweep in sweeps for name, s in sweep[leg].series("regret").items()}
-        panels.append(Panel(list(results), series, "horizon T (periods)", "regret", "xy", leg))
-    return curves(title, *panels)
-
-
-def ratio_curves(title: str, ratios: Any) -> Picture:
-    """A frame of worst ratios, by capacity and policy."""
-    series = {name: list(column) for name, column in ratios.items()}
-    labels = "capacity m (units)", "worst revenue ÷ hindsight found"
-    return curves(title, Panel(list(ratios.index), series, *labels, "x"))
 
 
 @styled
@@ -103,13 +87,13 @@ def dots(
     figure, axes = canvas(title, 1, len(panels), 1.3 + 0.28 * len(names), sharey=True)
     for ax, (label, estimates) in zip(axes, panels.items(), strict=True):
         for row, name in enumerate(names):
-            value, bar = _bars([estimates[name]])
+            value, bar = error_bars([estimates[name]])
             ax.errorbar(value, row, xerr=bar, fmt="o", ms=4.5, capsize=3, color=colour(str(name)))
         if mark is not None:
             ax.axvline(mark, color=BOUND, lw=0.8)
         ax.set_yticks(range(len(names)), [str(name)[:60] for name in names])
         ax.set(xlabel=label, ylim=(len(names) - 0.5, -0.5))
-        _format_axis(ax.xaxis, False)
+        format_axis(ax.xaxis, False)
     return figure
 
 
@@ -118,7 +102,10 @@ def frontier(title: str, rows: Sequence[Mapping[str, Any]]) -> Picture:
     """Revenue against envy, from `baselines.standings`. Fair policies' marks are filled."""
     figure, (ax,) = canvas(title, height=4.2)
     for row, marker in zip(rows, cycle("os^DvP<>Xh")):
-        (x, xerr), (y, yerr) = _bars([row["envious"]]), _bars([row["revenue ÷ hindsight"]])
+        (x, xerr), (y, yerr) = (
+            error_bars([row["envious"]]),
+            error_bars([row["revenue ÷ hindsight"]]),
+        )
         shade, fair = colour(row["policy"]), row["meets (α, δ)"] == "yes"
         look = {"color": shade, "mfc": shade if fair else "white", "ms": 7, "lw": 1}
         ax.errorbar(x, y, yerr, xerr, marker, label=row["policy"], **look)

@@ -1,6 +1,7 @@
 """One look for every figure, and one colour for each policy."""
 
 import io
+import re
 import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,22 +13,20 @@ from matplotlib.figure import Figure
 
 Arguments = ParamSpec("Arguments")
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-UNFAIR, FAIR, WRAPPED, PRINTED, BOUND = "#D55E00", "#0072B2", "#009E73", "#8C8C8C", "#000000"
-BEST, NEUTRAL = "#332288", ("#CC79A7", "#E69F00", "#56B4E9", "#999933", "#882255", "#44AA99")
-_CLASSICAL = (
-    "FCFS",
-    "DLP",
-    "RDLP",
-    "Bayes",
-    "Bid",
-    "OGD",
-    "Booking",
-    "Nesting",
-    "Static",
-    "Hard",
-    "Dyn",
-)
+# Okabe and Ito's palette and Tol's, which colour-blind readers can tell apart.
+NEUTRAL = ("#CC79A7", "#E69F00", "#56B4E9", "#999933", "#882255", "#44AA99")
+BOUND = "#000000"
+# A policy gets the first colour whose pattern its name matches.
+_FAMILIES = {
+    r"\(control\)": NEUTRAL[0],
+    r"repaired": NEUTRAL[2],
+    r"^GP.*(as printed|section|pseudocode)": "#8C8C8C",  # the paper's fair algorithms
+    r"^BestFair": "#332288",
+    r"^Fixed": NEUTRAL[3],
+    r"^Grace": "#009E73",
+    r"^GP": "#0072B2",  # our versions of the paper's
+    r"^(FCFS|R?DLP|Bayes|Bid|OGD|Booking|Nesting|Static|Hard|Dyn)": "#D55E00",  # unfair
+}
 _STYLE: Any = {
     **dict.fromkeys(["axes.grid", "axes.axisbelow"], True),
     **dict.fromkeys(["xtick.bottom", "ytick.left"], False),
@@ -45,15 +44,9 @@ _STYLE: Any = {
 
 
 def colour(name: str, position: int = 0) -> str:
-    """Unfair policies are vermilion, the paper's fair ones grey and our versions of them blue,
-    `Grace` green and `BestFair` indigo."""
-    if "as printed" in name or "section" in name:
-        return PRINTED
-    families = (("BestFair",), BEST), (("Grace",), WRAPPED), (("GP",), FAIR), (_CLASSICAL, UNFAIR)
-    for starts, shade in families:
-        if name.startswith(starts):
-            return shade
-    return NEUTRAL[position % len(NEUTRAL)]
+    """The colour of a policy's family, or else the neutral one at this `position`."""
+    matching = (shade for pattern, shade in _FAMILIES.items() if re.search(pattern, name))
+    return next(matching, NEUTRAL[position % len(NEUTRAL)])
 
 
 class Picture(Figure):

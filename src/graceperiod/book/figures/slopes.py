@@ -1,0 +1,69 @@
+"""Tests of a rate on logarithmic axes, where each rate is a slope."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .charts import LINES, error_bars, format_axis
+from .style import BOUND, Picture, canvas, colour, styled
+
+_FORMULAS = {
+    "log": "log {}",
+    "cube root": "∛{}",
+    "square root": "√{}",
+    "power 2/3": "{}^(2/3)",
+    "power 2/3, times log": "{0}^(2/3) log {0}",
+    "linear": "{}",
+    "quadratic": "{}²",
+}
+
+
+def _reference(ax: Any, growth: Any, slope: float, label: str) -> Any:
+    """A thin line with this slope from the first point of `growth`, labelled at its end."""
+    ends = np.array([growth.sizes[0], growth.sizes[-1]])
+    heights = growth.means[0].value * (ends / ends[0]) ** slope
+    (line,) = ax.plot(ends, heights, color=BOUND, lw=0.7, ls=(0, (1, 2)), zorder=1.9)
+    ax.annotate(label, (ends[1], heights[1]), (7, 0), textcoords="offset points", va="center")
+    return line
+
+
+@styled
+def rate_curves(
+    title: str, panels: Mapping[str, Sequence[Any]], *, xlabel: str, ylabel: str, symbol: str = "T"
+) -> Picture:
+    """A panel for each list of `RateTest`s: subjects, controls, and the slope expected of each."""
+    figure, axes = canvas(title, 1, len(panels), 4.3)
+    looks: dict[str, dict[str, Any]] = {}
+    used = Counter[str]()
+    legend = {}
+    for ax, (heading, tests) in zip(axes, panels.items(), strict=True):
+        curves = {}
+        for test in tests:
+            curves[test.subject.name] = test.subject, test.claimed, test.slopes[0]
+            curves[f"{test.control.name} (control)"] = (
+                test.control,
+                test.control_rate,
+                test.slopes[1],
+            )
+        for name, (growth, rate, slope) in curves.items():
+            if name not in looks:
+                shade = colour(name)
+                marker, line = LINES[used[shade] % len(LINES)]
+                looks[name] = {"color": shade, "marker": marker, "ls": line, "ms": 4, "lw": 1.3}
+                used[shade] += 1
+            bars = error_bars(growth.means)
+            legend[name] = ax.errorbar(growth.sizes, *bars, capsize=2, **looks[name])
+            if len(growth.sizes) > 1 and growth.means[0].value > 0:
+                formula = _FORMULAS[rate].format(symbol)
+                legend["reference slope"] = _reference(ax, growth, slope, formula)
+        ax.set(title=heading, xlabel=xlabel, ylabel=ylabel, xscale="log")
+        ax.set_xlim(right=ax.get_xlim()[1] * (ax.get_xlim()[1] / ax.get_xlim()[0]) ** 0.15)
+        positive = any(m.value > 0 for growth, _, _ in curves.values() for m in growth.means)
+        ax.set_yscale("log" if positive else "linear")
+        format_axis(ax.xaxis, True)
+        format_axis(ax.yaxis, positive)
+    names = sorted(legend, key=lambda name: name == "reference slope")
+    figure.legend([legend[name] for name in names], names, loc="outside lower center", ncols=3)
+    return figure

@@ -1,0 +1,59 @@
+"""A check must be able to fail, and must say so when it cannot tell."""
+
+import numpy as np
+import pytest
+
+from graceperiod import book
+from graceperiod.book import INCONCLUSIVE
+
+SIZES = [10**4, 10**5, 10**6]
+
+
+def growing(power, sizes=SIZES, runs=100, margin=0, seed=0, **options):
+    rng = np.random.default_rng(seed)
+    samples = [margin + size**power * rng.exponential(size=runs) for size in sizes]
+    return book.Growth("policy", sizes, samples, **options)
+
+
+def outcome(power, **options):
+    control = growing(1 / 2, **options | {"seed": 1_000 + options.get("seed", 0)})
+    rates = {"claimed": "cube root", "control_rate": "square root"}
+    return book.RateTest(subject=growing(power, **options), control=control, **rates).outcome
+
+
+def test_a_true_rate_passes_and_a_worse_one_fails():
+    assert outcome(1 / 3) is True and outcome(1 / 2) is False
+
+
+def test_no_verdict_is_the_wrong_one_even_with_few_runs():
+    """Each interval errs on one side with chance 2.5%, and the line is far from both rates."""
+    wrong = [outcome(1 / 2, runs=10, seed=seed) is True for seed in range(100)]
+    wrong += [outcome(1 / 3, runs=10, seed=seed) is False for seed in range(100)]
+    assert sum(wrong) <= 2
+
+
+@pytest.mark.parametrize("power", [1 / 3, 1 / 2])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"margin": 10_000},  # which hides the rate, so that the control passes too
+        {"sizes": [10**5, 10**6]},
+        {"sizes": [10**6]},
+        {"runs": 5},
+        {"least_size": 10**5},
+    ],
+)
+def test_a_run_that_cannot_tell_is_inconclusive(power, options):
+    assert outcome(power, **options) is INCONCLUSIVE
+
+
+def test_outcomes_combine_so_that_doubt_is_never_lost():
+    assert book.all_of(True, np.True_) is True
+    assert book.all_of(True, INCONCLUSIVE) is INCONCLUSIVE
+    assert book.all_of(INCONCLUSIVE, np.False_) is False
+    assert book.controlled(True, control=False) is True
+    assert book.controlled(True, control=True) is INCONCLUSIVE
+    assert book.controlled(True, control=INCONCLUSIVE) is INCONCLUSIVE
+    assert book.controlled(False, control=True) is False
+    bounds = [book.below(book.Estimate(2, 1, 3), bound) for bound in (0, 2, 4)]
+    assert bounds == [False, INCONCLUSIVE, True]
