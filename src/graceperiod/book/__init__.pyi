@@ -49,6 +49,11 @@ from .experiments.baselines import (
     standings as standings,
     unfair_policies as unfair_policies,
 )
+from .experiments.hostile import (
+    hostile_leg as hostile_leg,
+    worst_cases as worst_cases,
+    worst_tidy_shape as worst_tidy_shape,
+)
 from .experiments.penalty import (
     break_even as break_even,
     break_even_terms as break_even_terms,

@@ -1,5 +1,7 @@
 """Hunt for the arrival sequence on which a policy does worst, on one leg with unit requests."""
 
+from collections.abc import Mapping, Sequence
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,9 @@ from graceperiod.model.instance import Array, Instance
 from graceperiod.policies.base import PolicyLike
 from graceperiod.simulation.runs import simulate
 
-_BLOCKS = 6  # bursts in a searched sequence, each of one type and up to the capacity in length
+# A sequence is searched for as bursts: rows of a type and a number of customers.
+_BLOCKS = 6  # bursts in a random sequence, each up to the capacity in length
+_MOST_TIDY = 400
 
 
 class WorstCase(NamedTuple):
@@ -18,6 +22,8 @@ class WorstCase(NamedTuple):
     """Revenue ÷ hindsight on `arrivals`: an upper estimate of the competitive ratio."""
     family: str
     arrivals: Array
+    ratios: Array
+    """The same in each run."""
 
 
 def hostile_leg(fares: ArrayLike, capacity: int) -> Instance:
@@ -37,30 +43,87 @@ def _worst_cut(leg: Instance, policy: PolicyLike, types: Array, seed: int) -> tu
     return float(ratios.min()), int(ratios.argmin()) + 1
 
 
+def _customers(bursts: Array) -> Array:
+    return np.repeat(bursts[:, 0], bursts[:, 1])
+
+
+def worst_tidy_shape(leg: Instance, policy: PolicyLike, seed: int = 0) -> Array:
+    """The worst order of the types, in bursts of whole quarters of the stock.
+
+    Random bursts seldom end just where a limit fills, and these often do. Returns rows of a type
+    and a share of the stock. With more than three types, a sample of the orders is tried.
+    """
+    rng = np.random.default_rng(seed)
+    types, quarters = leg.n_types, [0.25, 0.5, 0.75, 1]
+    if types <= 3:
+        pairs = product(permutations(range(types)), product(quarters, repeat=types))
+        shapes = [np.column_stack(pair) for pair in pairs]
+    else:
+        shapes = [
+            np.column_stack([rng.permutation(types), rng.choice(quarters, types)])
+            for _ in range(_MOST_TIDY)
+        ]
+    return min(shapes, key=lambda s: _worst_cut(leg, policy, _customers(_sized(s, leg)), seed)[0])
+
+
+def _sized(shape: Array, leg: Instance) -> Array:
+    return np.ceil(shape * [1, leg.capacity[0]]).astype(int)
+
+
+def _searched(
+    leg: Instance, policy: PolicyLike, searches: int, seed: int, shapes: Sequence[Array]
+) -> tuple[str, Array]:
+    """Try low fares first and the `shapes`, then random bursts, then changes to the worst so far."""
+    rng = np.random.default_rng(seed)
+    capacity = int(leg.capacity[0])
+    rising = np.argsort(leg.rewards)
+
+    def random_bursts(count: int) -> Array:
+        return np.column_stack([rng.choice(rising, count), rng.integers(1, capacity + 1, count)])
+
+    def tried(family: str, bursts: Array) -> tuple[float, str, Array]:
+        return round(_worst_cut(leg, policy, _customers(bursts), seed)[0], 12), family, bursts
+
+    trials = [tried("low fares first", np.column_stack([rising, np.full(len(rising), capacity)]))]
+    trials += [tried("tidy bursts", _sized(shape, leg)) for shape in shapes]
+    trials += [tried("bursts", random_bursts(_BLOCKS)) for _ in range(searches // 2)]
+    for _ in range(searches // 2):
+        changed = min(trials, key=lambda trial: trial[0])[2].copy()
+        changed[rng.integers(len(changed))] = random_bursts(1)[0]
+        trials.append(tried("search", changed))
+    _, family, bursts = min(trials, key=lambda trial: trial[0])
+    return family, _customers(bursts)
+
+
+def worst_cases(
+    leg: Instance,
+    policies: Mapping[str, PolicyLike],
+    *,
+    searches: int = 40,
+    shapes: Sequence[Array] = (),
+    replications: int = 100,
+    seed: int = 0,
+) -> dict[str, WorstCase]:
+    """Search for each policy's worst sequence, and try every policy on all that were found.
+
+    So no policy looks better than another only because its own search was unlucky. Each winner is
+    measured again with fresh coins, so that its selection does not bias the figure.
+    """
+    found = [_searched(leg, policy, searches, seed, shapes) for policy in policies.values()]
+    cases = {}
+    for name, policy in policies.items():
+        cuts = [(*_worst_cut(leg, policy, types, seed), family, types) for family, types in found]
+        _, length, family, types = min(cuts, key=lambda cut: cut[0])
+        arrivals = types[:length]
+        runs = simulate(leg, policy, arrivals=arrivals, replications=replications, seed=seed + 1)
+        each = runs.revenue / runs.hindsight
+        cases[name] = WorstCase(ratio(runs.revenue, runs.hindsight), family, arrivals, each)
+    return cases
+
+
 def worst_case(
     leg: Instance, policy: PolicyLike, searches: int = 40, replications: int = 100, seed: int = 0
 ) -> WorstCase:
-    """Try low fares first, then random bursts, then a local search from the worst so far.
-
-    The winner is measured again with fresh coins, so that its selection does not bias the figure.
-    """
-    rng, capacity = np.random.default_rng(seed), int(leg.capacity[0])
-    rising = np.argsort(leg.rewards)
-
-    def burst(count: int) -> Array:
-        return np.stack([rng.choice(rising, count), rng.integers(1, capacity + 1, count)], axis=1)
-
-    worst, found = np.inf, ("", rising)
-    blocks = best = np.stack([rising, np.full(len(rising), capacity)], axis=1)
-    for family in ["low fares first"] + ["bursts"] * (searches // 2) + ["search"] * (searches // 2):
-        if family == "bursts":
-            blocks = burst(_BLOCKS)
-        elif family == "search":
-            blocks = best.copy()
-            blocks[rng.integers(len(blocks))] = burst(1)[0]
-        types = np.repeat(blocks[:, 0], blocks[:, 1])
-        value, cut = _worst_cut(leg, policy, types, seed)
-        if value < worst - 1e-12:
-            worst, best, found = value, blocks, (family, types[:cut])
-    runs = simulate(leg, policy, arrivals=found[1], replications=replications, seed=seed + 1)
-    return WorstCase(ratio(runs.revenue, runs.hindsight), *found)
+    """`worst_cases` for a single policy."""
+    cases = worst_cases(leg, {"": policy}, searches=searches, replications=replications, seed=seed)
+    return cases[""]
