@@ -13,6 +13,7 @@ import yaml
 from packaging.requirements import Requirement
 
 import graceperiod as gp
+from graceperiod.book import INCONCLUSIVE
 from graceperiod.book.scorecard import collect, judged
 
 ROOT = Path(__file__).parents[1]
@@ -110,6 +111,7 @@ def test_a_verdict_follows_from_its_checks():
     assert verdict(True, True) == "holds" and verdict(None, True) == "cannot be checked"
     assert verdict(False, True) == "holds with conditions"
     assert verdict(False, False) == "fails as printed"
+    assert verdict(INCONCLUSIVE, True) == verdict(False, INCONCLUSIVE) == "inconclusive"
 
 
 @pytest.mark.parametrize("page", ["docs/your-data.md", "docs/api.md"])

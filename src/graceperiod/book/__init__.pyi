@@ -14,6 +14,13 @@ from .borrowed import (
     whole_number as whole_number,
     write_atomically as write_atomically,
 )
+from .checks import (
+    coins as coins,
+    confirm as confirm,
+    is_fair as is_fair,
+    quota_generator as quota_generator,
+    same as same,
+)
 from .datasets.online_retail import (
     differences as differences,
     find_raw as find_raw,
@@ -84,12 +91,13 @@ from .parameters import (
     resources as resources,
     sizes as sizes,
 )
-from .scorecard import TEXT as TEXT
-from .verdicts import (
-    coins as coins,
-    confirm as confirm,
+from .scorecard import (
+    PAPER as PAPER,
+    TEXT as TEXT,
+    collect as collect,
     erratum as erratum,
     result as result,
-    same as same,
     slip as slip,
+    verdict_details as verdict_details,
+    verdict_table as verdict_table,
 )

@@ -1,4 +1,4 @@
-"""What a notebook uses to show and keep its figures, tables and findings.
+"""What a notebook uses to show and keep its prose, figures and tables.
 
 Files are written only under `graceperiod reproduce`, which names a folder in GRACEPERIOD_OUT.
 """
@@ -15,7 +15,7 @@ from IPython.display import display
 from graceperiod.book.figures.style import Picture
 from graceperiod.estimates import Estimate
 from graceperiod.files import output_folder, shipped, write_atomically
-from graceperiod.simulation.audit import Audit, summary
+from graceperiod.simulation.audit import Audit
 
 from .pages import highlighted
 
@@ -105,9 +105,28 @@ def recorded(name: str) -> pd.DataFrame:
     return frame
 
 
+def _finding(audit: Audit) -> str:
+    broken = {
+        "α": audit.smallest_alpha > audit.fairness.alpha,
+        "δ": audit.forced.low > audit.fairness.delta,
+    }
+    if audit.violated:
+        return "unfair: breaks " + " and ".join(name for name in broken if broken[name])
+    return "too little data" if audit.too_little_data else "not refuted"
+
+
 def audits(name: str, results: dict[str, Audit]) -> None:
-    """Show and keep several audits, one row each."""
-    table(name, summary(results), {"smallest α allowed": ".3f", "runs forced": ".1%"})
+    """Show and keep several audits, one row each. Notebook 03 explains the columns."""
+    rows = [
+        {
+            "policy": policy,
+            "finding": _finding(audit),
+            "chance of a chosen flip, at least": audit.smallest_alpha,
+            "runs forced": audit.forced,
+        }
+        for policy, audit in results.items()
+    ]
+    table(name, rows, {"chance of a chosen flip, at least": ".3f", "runs forced": ".1%"})
 
 
 def _cell(cell: Any, spec: str) -> str:

@@ -39,7 +39,7 @@ nav { display: flex; justify-content: space-between; gap: 1rem; font-size: 14px;
 summary { color: #666; font-size: 13px; cursor: pointer; } li { margin: .4rem 0; }
 main > table, .math.block, math[display=block] { display: block; overflow-x: auto; }
 p, li, blockquote { overflow-wrap: break-word; } .contents { list-style: none; padding: 0; }
-td.long { min-width: 15rem; }
+td.long { min-width: 15rem; } .claims td.long { min-width: 0; }
 """
 
 

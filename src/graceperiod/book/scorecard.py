@@ -1,49 +1,154 @@
 """How a claim of the paper is judged, and the verdicts that the notebooks left in their outputs."""
 
+import html
 import json
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from graceperiod.files import output_folder, shipped
 
+from .display import show
+from .outcomes import INCONCLUSIVE
+
+PAPER = "arXiv:2402.08533, version 3"
 KINDS = ("main result", "erratum", "slip")
 TEXT = "a reading of the text, with no experiment."
 
 
+def _verdict(holds: Any, given: tuple[str, Any] | None) -> str:
+    if holds is None:
+        return "cannot be checked"
+    if holds:
+        return "holds"
+    if holds is INCONCLUSIVE or (given and given[1] is INCONCLUSIVE):
+        return "inconclusive"
+    return "holds with conditions" if given and given[1] else "fails as printed"
+
+
 def judged(
-    kind: str, where: str, claim: str, holds: Any, found: str, *,
-    on: str, given: tuple[str, Any] | None = None,
-) -> dict[str, str]:  # fmt: skip
+    kind: str,
+    where: str,
+    claim: str,
+    holds: Any,
+    found: str,
+    *,
+    on: str,
+    given: tuple[str, Any] | None = None,
+) -> dict[str, str]:
     """One row of the scorecard.
 
     Args:
         holds: the outcome of checking the claim as it stands; None if too little is published.
+        found: what this run measured, in words that are true whatever the outcome.
         on: which algorithm was run, under which reading.
         given: a condition, and the outcome of the check with it. It shows only if it is needed.
     """
-    verdict = "cannot be checked" if holds is None else "holds" if holds else "fails as printed"
-    condition = ""
-    if given and verdict == "fails as printed" and given[1]:
-        verdict, condition = "holds with conditions", given[0]
-        found += f" Condition: {condition}"
-    row = {"kind": kind, "where": where, "claim": claim, "verdict": verdict}
-    return row | {"condition": condition, "judged on": on, "evidence": found}
+    verdict = _verdict(holds, given)
+    return {
+        "kind": kind,
+        "where": where,
+        "claim": claim,
+        "verdict": verdict,
+        "condition": given[0] if given and verdict == "holds with conditions" else "",
+        "judged on": on,
+        "evidence": found,
+    }
+
+
+def _card(row: Mapping[str, str], footer: str = "") -> tuple[str, str]:
+    """A row in full, as text and as HTML."""
+    head = f"{row['where']}: {row['verdict']}."
+    labels = {
+        "claim": "Claim",
+        "condition": "Condition",
+        "judged on": "Judged on",
+        "evidence": "Found",
+    }
+    parts = {label: row[key] for key, label in labels.items() if row[key]}
+    text = " ".join([head, *(f"{label}: {part}" for label, part in parts.items())])
+    body = "".join(f"<br><i>{label}:</i> {html.escape(part)}" for label, part in parts.items())
+    return text, f"<blockquote><b>{html.escape(head)}</b>{body}{footer}</blockquote>"
+
+
+def _score(kind: str, where: str, claim: str, holds: Any, found: str, **how: Any) -> None:
+    row = judged(kind, where, claim, holds, found, **how)
+    show(*_card(row), graceperiod_claim=row)
+
+
+# Each judges a claim of the paper, shows the verdict, and leaves a row for the scorecard.
+result = partial(_score, "main result")
+erratum = partial(_score, "erratum")
+slip = partial(_score, "slip")
+
+
+def _marked(notebook: Any, mark: str) -> list[Any]:
+    outputs = (output for cell in notebook["cells"] for output in cell.get("outputs", []))
+    return [output["metadata"][mark] for output in outputs if mark in output.get("metadata", {})]
+
+
+def _rows_of(path: Path) -> list[dict[str, str]]:
+    return _marked(json.loads(path.read_bytes()), "graceperiod_claim") if path.exists() else []
+
+
+def doubts(name: str, notebook: Any) -> list[str]:
+    """What a run of a notebook did not confirm: conclusions, and verdicts unlike the shipped ones."""
+    usual = {
+        row["where"]: row["verdict"] for row in _rows_of(shipped("notebooks") / f"{name}.ipynb")
+    }
+    found = _marked(notebook, "graceperiod_doubt")
+    for row in _marked(notebook, "graceperiod_claim"):
+        verdict, before = row["verdict"], usual.get(row["where"], row["verdict"])
+        if verdict != before:
+            found.append(f"{row['where']}: {verdict} here. With the defaults: {before}.")
+        elif verdict == "inconclusive":
+            found.append(f"{row['where']}: inconclusive.")
+    return found
 
 
 def collect() -> tuple[pd.DataFrame, list[str]]:
     """The rows, and the notebooks that this run lacks, for which the shipped copy served."""
-    rows, borrowed, folder = [], [], output_folder()
+    folder = output_folder()
+    rows, borrowed = [], []
     for source in sorted(shipped("notebooks").glob("[0-9][0-9]_*.ipynb")):
         fresh = folder / "notebooks" / source.name if folder else None
         path = fresh if fresh and fresh.exists() else source
+        usual = {row["where"]: row["verdict"] for row in _rows_of(source)}
         found = [
-            output["metadata"]["graceperiod_claim"] | {"notebook": source.stem}
-            for cell in json.loads(path.read_bytes())["cells"]
-            for output in cell.get("outputs", [])
-            if "graceperiod_claim" in output.get("metadata", {})
+            row
+            | {"notebook": source.stem, "usual verdict": usual.get(row["where"], row["verdict"])}
+            for row in _rows_of(path)
         ]
         rows += found
         if found and fresh and path is source:
             borrowed.append(source.stem)
     return pd.DataFrame(rows), borrowed
+
+
+def _link(row: Mapping[str, str], text: str) -> str:
+    return f'<a href="{row["notebook"]}.ipynb">{html.escape(text)}</a>'
+
+
+def verdict_table(rows: pd.DataFrame) -> None:
+    """One claim to a row, in two columns, so that it fits a phone."""
+    cell = '<td style="text-align:left;vertical-align:top">'
+    lines, markup = [], []
+    for row in rows.to_dict("records"):
+        condition = f" Condition: {row['condition']}" if row["condition"] else ""
+        lines.append(f"{row['where']}. {row['claim']} Verdict: {row['verdict']}.{condition}")
+        markup.append(
+            f"<tr>{cell}{_link(row, row['where'])}. {html.escape(row['claim'])}</td>"
+            f"{cell}<b>{row['verdict']}</b><br>{html.escape(row['condition'])}</td></tr>"
+        )
+    head = '<tr><th style="text-align:left">claim</th><th style="text-align:left">verdict</th></tr>'
+    if lines:
+        show("\n".join(lines), f'<table class="claims">{head}{"".join(markup)}</table>')
+
+
+def verdict_details(rows: pd.DataFrame) -> None:
+    """Each row in full, with a link to the notebook that judged it."""
+    for row in rows.to_dict("records"):
+        show(*_card(row, " " + _link(row, f"See notebook {row['notebook'][:2]}.")))

@@ -1,6 +1,6 @@
 """Test any policy for fairness from its decisions alone. The method is in docs/audit.md."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -98,12 +98,6 @@ class Audit:
         title = title or f"Fairness at α = {self.fairness.alpha:g} is {self.verdict}"
         name = self.witness.type if self.witness else "any type"
         return flip_profile(title, name, self._profile, self.fairness.alpha)
-
-
-def summary(audits: Mapping[str, Audit]) -> pd.DataFrame:
-    """Several audits, one row each."""
-    rows = [(name, a.verdict, a.smallest_alpha, a.forced) for name, a in audits.items()]
-    return pd.DataFrame(rows, columns=["policy", "fairness", "smallest α allowed", "runs forced"])
 
 
 def _binned(amount: Array) -> Array:
