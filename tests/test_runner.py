@@ -134,3 +134,29 @@ def test_pages_have_answers_links_and_folded_plumbing():
     page = pages["01_geometric_stopping"]
     assert '"00_start_here.html">← Previous' in page and '"02_impossibility.html">Next' in page
     assert "<summary>imports" in page and "<summary>reporting code" in page
+
+
+def test_a_run_ends_by_naming_what_it_did_not_confirm(tmp_path, command, lenient):
+    checks = """from graceperiod import book
+book.confirm(size == 1, "the size is one.")
+book.confirm(size == 1 or book.INCONCLUSIVE, "pigs fly.")
+book.result("Theorem 9", "Pigs fly.", size == 1 or book.INCONCLUSIVE, "None did.", on="pigs.")"""
+    path, out = notebook(tmp_path / "a.ipynb", checks), tmp_path / "out"
+    assert command("reproduce", path, "--out", out)[1].endswith("Every conclusion was confirmed.\n")
+    code, printed, _ = command("reproduce", path, "--out", out, "-p", "size", 2)
+    assert code == 0 and printed.splitlines()[-3:] == [
+        "  a: NOT confirmed here: the size is one.",
+        "  a: NOT confirmed here, as this run cannot tell whether pigs fly.",
+        "  a: Theorem 9: inconclusive.",
+    ]
+    assert "This run changed <code>size" in (out / "html/a.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_killed_worker_is_an_error_and_no_hang(tmp_path, command, monkeypatch):
+    (folder := tmp_path / "notebooks").mkdir()
+    notebook(folder / "01_killer.ipynb", "import os; os.kill(os.getppid(), 9)")
+    notebook(folder / "02_other.ipynb", "print(size)")
+    monkeypatch.setattr("graceperiod.book.runner.reproduce.shipped", lambda name: tmp_path / name)
+    code, _, err = command("reproduce", "--out", tmp_path / "out")
+    assert code == 1 and "was killed" in err

@@ -64,10 +64,12 @@ def _folded(cell: Any) -> str:
 
 
 def _answer_of(notebook: Any) -> str:
-    """The sentence in bold under the title, as HTML."""
-    bold = re.search(
-        r"\*\*(.+?)\*\*", notebook.cells[0].source if notebook.cells else "", re.DOTALL
-    )
+    """The sentence in bold under the title, as HTML, if this run is the one that it describes."""
+    if not notebook.cells:
+        return ""
+    if "rerun" in notebook.cells[0].metadata.get("tags", []):
+        return "Run with other parameters than the default ones: see its own verdicts."
+    bold = re.search(r"\*\*(.+?)\*\*", notebook.cells[0].source, re.DOTALL)
     return str(_MARKDOWN.renderInline(bold[1])) if bold else ""
 
 
@@ -134,8 +136,7 @@ def site(notebooks: Mapping[str, Any]) -> dict[str, str]:
         items.append(f"<li><b>{title}</b><br>{_answer_of(notebooks[name])}</li>")
     intro = (
         "<h1>graceperiod</h1><p>An independent check of “Grace Period is All You Need” "
-        "(Jaillet, Podimata and Zhou, arXiv:2402.08533). Each notebook asks one question. The "
-        "answers here are for the default parameters.</p>"
+        "(Jaillet, Podimata and Zhou, arXiv:2402.08533). Each notebook asks one question.</p>"
     )
     contents = f'{intro}<ul class="contents">{"".join(items)}</ul>'
     return pages | {"index": _page("graceperiod", contents)}

@@ -1,6 +1,5 @@
 """Execute one notebook through papermill, in this environment's Python."""
 
-import ast
 import json
 import logging
 import os
@@ -31,16 +30,6 @@ def read(path: Path) -> Notebook:
 
 def written(notebook: Notebook) -> str:
     return f"{nbformat.writes(notebook)}\n"
-
-
-def parameters_of(notebook: Notebook) -> set[str]:
-    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
-    try:
-        trees = [ast.parse(re.sub(r"(?m)^[%!].*", "", cell.source)) for cell in cells]  # no magics
-    except SyntaxError as error:
-        raise InputError(f"a cell of parameters is not valid Python: {error}") from None
-    names = (node for tree in trees for node in ast.walk(tree))
-    return {n.id for n in names if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
 
 
 @contextmanager

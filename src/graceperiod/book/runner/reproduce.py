@@ -1,22 +1,25 @@
 """Run the notebooks into an output folder, and refresh the committed copies."""
 
-import difflib
-import multiprocessing
 import time
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import joblib
 
 from graceperiod.book.pages import site
+from graceperiod.book.scorecard import doubts
 from graceperiod.errors import InputError, NotebookError
 from graceperiod.files import PACKAGE, shipped, write_atomically
 
-from .kernel import Notebook, execute, parameters_of, read, written
+from .kernel import Notebook, execute, read, written
+from .overrides import mark_overrides, parameters_for_each
 
 # The slow notebooks start first, in an order in which no two compile the same loop at once.
-_FIRST = {number: k for k, number in enumerate(["14", "16", "10", "11", "04"])}
+_FIRST = {number: k for k, number in enumerate(["16", "10", "04", "11", "17", "14"])}
 
 
 def select(names: Sequence[str]) -> list[Path]:
@@ -34,39 +37,42 @@ def select(names: Sequence[str]) -> list[Path]:
     return sorted(chosen, key=lambda path: path.name) or known
 
 
-def _check_parameters(given: Mapping[str, Any], known: set[str]) -> None:
-    for name in given.keys() - known:
-        close = difflib.get_close_matches(name, known, 1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
-        raise InputError(
-            f"no chosen notebook has a parameter {name!r}.{hint} They have: "
-            f"{', '.join(sorted(known))}"
-        )
-
-
 class _Task(NamedTuple):
     path: Path
     parameters: dict[str, Any]
     variables: dict[str, str]
 
 
-def _run(task: _Task) -> tuple[Path, Notebook | NotebookError, float]:
+class _Finished(NamedTuple):
+    path: Path
+    result: Notebook | NotebookError
+    seconds: float
+
+
+def _run(task: _Task) -> _Finished:
     began = time.monotonic()
     try:
-        done = execute(task.path.stem, read(task.path), task.parameters, task.variables)
+        result = execute(task.path.stem, read(task.path), task.parameters, task.variables)
+        mark_overrides(result, task.parameters)
     except NotebookError as error:
-        done = error
-    return task.path, done, time.monotonic() - began
+        result = error
+    return _Finished(task.path, result, time.monotonic() - began)
 
 
-def _run_quietly(task: _Task) -> tuple[Path, Notebook | NotebookError, float] | None:
+def _side_by_side(tasks: list[_Task], workers: int) -> Iterator[_Finished]:
+    for task in tasks:  # long sweeps keep their own workers; at the defaults none is long
+        if not task.parameters:
+            task.variables.update(LOKY_MAX_CPU_COUNT="1", OMP_NUM_THREADS="1")
+    tasks = sorted(tasks, key=lambda task: _FIRST.get(task.path.stem[:2], len(_FIRST)))
+    parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
     try:
-        return _run(task)
-    except KeyboardInterrupt:  # the parent reports it
-        return None
+        yield from parallel(map(joblib.delayed(_run), tasks))
+    except BrokenExecutor:
+        message = "a process that ran a notebook was killed, perhaps for lack of memory"
+        raise NotebookError(f"{message}. What finished is kept.", None, False) from None
 
 
-def _finished(tasks: list[_Task]) -> Iterator[tuple[Path, Notebook | NotebookError, float]]:
+def _finished(tasks: list[_Task]) -> Generator[_Finished, None, None]:
     """Each notebook as it finishes. Ours run side by side, but for the scorecard, which is last."""
     ours = all(task.path.parent == shipped("notebooks").resolve() for task in tasks)
     last = [task for task in tasks if task.path.stem == "15_scorecard"]
@@ -75,16 +81,31 @@ def _finished(tasks: list[_Task]) -> Iterator[tuple[Path, Notebook | NotebookErr
     if not ours or workers < 2 or any("calibration_file" in task.parameters for task in tasks):
         yield from map(_run, tasks)  # one may read what an earlier one wrote
     else:
-        for task in tasks:  # long sweeps keep their own workers; at the defaults none is long
-            if not task.parameters:
-                task.variables.update(LOKY_MAX_CPU_COUNT="1", OMP_NUM_THREADS="1")
-        tasks.sort(key=lambda task: _FIRST.get(task.path.stem[:2], len(_FIRST)))
-        with multiprocessing.get_context("spawn").Pool(workers) as pool:
-            for outcome in pool.imap_unordered(_run_quietly, tasks):
-                if outcome is None:
-                    raise KeyboardInterrupt
-                yield outcome
+        yield from _side_by_side(tasks, workers)
     yield from map(_run, last)
+
+
+def _keep(path: Path, result: Notebook | NotebookError, out: Path, refresh: bool) -> None:
+    """Write a notebook to `out` and, to refresh it, over its source. Raises if it failed."""
+    failed = out / "failed" / path.name
+    if isinstance(result, NotebookError):
+        write_atomically(failed, written(result.notebook))
+        result.add_note(f"Its outputs so far are in {failed}; finished notebooks are in {out}.")
+        raise result
+    failed.unlink(missing_ok=True)
+    write_atomically(out / "notebooks" / path.name, written(result))
+    if refresh:
+        write_atomically(path, written(result))
+        for picture in (out / "figures").glob(f"{path.stem[:2]}_*.png"):
+            target = shipped("notebooks").parent / "figures" / picture.name
+            write_atomically(target, picture.read_bytes())
+
+
+def _summary(unconfirmed: Mapping[str, list[str]]) -> str:
+    lines = [f"  {name}: {doubt}" for name in sorted(unconfirmed) for doubt in unconfirmed[name]]
+    if not lines:
+        return "Every conclusion was confirmed."
+    return "\n".join(["These conclusions were not confirmed by this run:", *lines])
 
 
 def reproduce(
@@ -95,45 +116,34 @@ def reproduce(
     refresh: bool = False,
 ) -> None:
     """Each parameter goes to the notebooks that declare it. What has finished is never lost."""
-    books = {path: read(path) for path in select(names)}
-    _check_parameters(parameters, set().union(*map(parameters_of, books.values())))
-    home = shipped("notebooks")
-    if refresh and (parameters or home.is_relative_to(PACKAGE)):
+    notebooks = {path: read(path) for path in select(names)}
+    overrides = parameters_for_each(notebooks, parameters)
+    if refresh and (parameters or shipped("notebooks").is_relative_to(PACKAGE)):
         raise InputError("--refresh updates a checkout's notebooks, and takes no parameters")
-    if any((out / "notebooks").resolve() == path.parent.resolve() for path in books):
+    if any((out / "notebooks").resolve() == path.parent.resolve() for path in notebooks):
         raise InputError(f"--out {out} would overwrite the notebooks themselves; choose another")
     (out / "notebooks").mkdir(parents=True, exist_ok=True)
-    variables = {"GRACEPERIOD_OUT": str(out.resolve()), "GRACEPERIOD_SCHEDULER": scheduler or ""}
-    variables["GRACEPERIOD_PARTS"] = str(out.resolve() / ".parts")
+    variables = {
+        "GRACEPERIOD_OUT": str(out.resolve()),
+        "GRACEPERIOD_PARTS": str(out.resolve() / ".parts"),
+        "GRACEPERIOD_SCHEDULER": scheduler or "",
+    }
     if refresh:
         variables["GRACEPERIOD_STRICT"] = "1"
 
-    tasks = [
-        _Task(
-            path, {k: v for k, v in parameters.items() if k in parameters_of(book)}, dict(variables)
-        )
-        for path, book in books.items()
-    ]
+    tasks = [_Task(path, overrides[path], dict(variables)) for path in notebooks]
     print(f"Running {len(tasks)} notebook{'s' * (len(tasks) > 1)}", flush=True)
+    unconfirmed = {}
     try:
-        for number, (path, done, seconds) in enumerate(_finished(tasks), 1):
-            failed = out / "failed" / path.name
-            if isinstance(done, NotebookError):
-                write_atomically(failed, written(done.notebook))
-                done.add_note(
-                    f"Its outputs so far are in {failed}; finished notebooks are in {out}."
-                )
-                raise done
-            failed.unlink(missing_ok=True)
-            write_atomically(out / "notebooks" / path.name, text := written(done))
-            if refresh:
-                write_atomically(path, text)
-                for picture in (out / "figures").glob(f"{path.stem[:2]}_*.png"):
-                    write_atomically(home.parent / "figures" / picture.name, picture.read_bytes())
-            doubt = ", some conclusions not confirmed" if "✗ NOT confirmed" in text else ""
-            print(f"[{number}/{len(tasks)}] {path.stem}, in {seconds:.0f} s{doubt}", flush=True)
+        with warnings.catch_warnings(), closing(_finished(tasks)) as results:
+            warnings.filterwarnings("ignore", module="joblib")  # of tasks that a failure cancels
+            for number, (path, result, seconds) in enumerate(results, 1):
+                _keep(path, result, out, refresh)
+                unconfirmed[path.stem] = doubts(path.stem, result)
+                print(f"[{number}/{len(tasks)}] {path.stem}, in {seconds:.0f} s", flush=True)
     finally:
         finished = {path.stem: read(path) for path in (out / "notebooks").glob("*.ipynb")}
         for name, page in site(finished).items():
             write_atomically(out / "html" / f"{name}.html", page)
     print(f"Open {out / 'html' / 'index.html'}")
+    print(_summary(unconfirmed))
