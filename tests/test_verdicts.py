@@ -25,6 +25,15 @@ def test_a_true_rate_passes_and_a_worse_one_fails():
     assert outcome(1 / 3) is True and outcome(1 / 2) is False
 
 
+def test_a_claim_of_fast_growth_needs_a_slow_control():
+    rates = {"claimed": "linear", "control_rate": "square root"}
+    tests = [
+        book.RateTest(subject=growing(power), control=growing(control), **rates)
+        for power, control in ((1, 0.5), (0.5, 0.5), (1, 1))
+    ]
+    assert [test.outcome for test in tests] == [True, False, INCONCLUSIVE]
+
+
 def test_no_verdict_is_the_wrong_one_even_with_few_runs():
     """Each interval errs on one side with chance 2.5%, and the line is far from both rates."""
     wrong = [outcome(1 / 2, runs=10, seed=seed) is True for seed in range(100)]

@@ -32,7 +32,7 @@ def confirm(outcome: Any, conclusion: str) -> None:
 
 
 def is_fair(audit: Audit, *, control: Audit) -> Outcome:
-    """Whether an audit passes a policy. That counts only if the same audit refutes an unfair one."""
+    """Whether an audit passes a policy. That counts only if it refutes an unfair one too."""
     return controlled(not audit.violated, control=not control.violated)
 
 

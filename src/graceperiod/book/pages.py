@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 from latex2mathml.converter import convert
 from markdown_it import MarkdownIt
+from mdit_py_plugins.anchors import anchors_plugin
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
@@ -21,6 +22,10 @@ _MARKDOWN.use(
     renderer=lambda tex, options: convert(
         tex, display="block" if options["display_mode"] else "inline"
     ),
+)
+# The anchors that Jupyter gives to headings, so that one link serves both.
+_MARKDOWN.use(
+    anchors_plugin, min_level=2, max_level=3, slug_func=lambda text: text.replace(" ", "-")
 )
 _CSS = """
 body { font: 16px/1.55 system-ui, sans-serif; color: #1d1d1d; background: white; }
@@ -115,7 +120,7 @@ def notebook_page(notebook: Any, report_title: str | None = None, nav: str = "")
             parts.append(f"<details><summary>solution</summary>{code}{outputs}</details>")
         else:
             parts.append(outputs if report_title else _folded(cell) + outputs)
-    body = re.sub(r'<a href="(\w+)\.ipynb"', r'<a href="\1.html"', "\n".join(parts))
+    body = re.sub(r'<a href="(\w+)\.ipynb(["#])', r'<a href="\1.html\2', "\n".join(parts))
     body = re.sub(r"<td( style=[^>]*>[^<]{50})", r'<td class="long"\1', body)
     return _page(report_title or title_of(notebook), body, nav)
 

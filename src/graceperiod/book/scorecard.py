@@ -95,7 +95,7 @@ def _rows_of(path: Path) -> list[dict[str, str]]:
 
 
 def doubts(name: str, notebook: Any) -> list[str]:
-    """What a run of a notebook did not confirm: conclusions, and verdicts unlike the shipped ones."""
+    """What a run did not confirm: conclusions, and verdicts unlike the shipped notebook's."""
     usual = {
         row["where"]: row["verdict"] for row in _rows_of(shipped("notebooks") / f"{name}.ipynb")
     }

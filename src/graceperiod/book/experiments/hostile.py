@@ -73,7 +73,7 @@ def _sized(shape: Array, leg: Instance) -> Array:
 def _searched(
     leg: Instance, policy: PolicyLike, searches: int, seed: int, shapes: Sequence[Array]
 ) -> tuple[str, Array]:
-    """Try low fares first and the `shapes`, then random bursts, then changes to the worst so far."""
+    """Try low fares first and the `shapes`, random bursts, and then changes to the worst."""
     rng = np.random.default_rng(seed)
     capacity = int(leg.capacity[0])
     rising = np.argsort(leg.rewards)

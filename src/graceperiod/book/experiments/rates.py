@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from graceperiod.book.outcomes import INCONCLUSIVE, Outcome, below, controlled
+from graceperiod.book.outcomes import INCONCLUSIVE, Outcome, above, below, controlled
 from graceperiod.estimates import Estimate, exponent, mean
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
@@ -43,11 +43,11 @@ class Growth:
 
     @property
     def means(self) -> list[Estimate]:
-        return [mean(sample if np.ndim(sample) else [sample] * 2) for sample in self.samples]
+        return [mean(sample if np.ndim(sample) else np.full(2, sample)) for sample in self.samples]
 
     @cached_property
     def exponent(self) -> Estimate:
-        """The power of the size that the mean follows. Not a number if there is too little to fit."""
+        """The power of the size that the mean follows. Not a number if there is too little."""
         kept = [k for k, size in enumerate(self.sizes) if size >= self.least_size]
         sizes = [self.sizes[k] for k in kept]
         samples = [self.samples[k] for k in kept]
@@ -63,9 +63,10 @@ class Growth:
 
 @dataclass(frozen=True, kw_only=True)
 class RateTest:
-    """Whether `subject` grows at the `claimed` rate or less, and not at the `control`'s worse one.
+    """Whether `subject` grows at the `claimed` rate, and not at the one known of the `control`.
 
-    The line is drawn halfway between the two rates, which are keys of `SLOPES`.
+    The rates are keys of `SLOPES`. A line is drawn halfway between them, and each of the two
+    fitted exponents must lie, with its whole interval, on its own side.
     """
 
     subject: Growth
@@ -85,8 +86,11 @@ class RateTest:
     def outcome(self) -> Outcome:
         if np.isnan(self.control.exponent.value):
             return INCONCLUSIVE
-        passes = below(self.subject.exponent, self.line)
-        return controlled(passes, control=below(self.control.exponent, self.line))
+        passes = below if SLOPES[self.claimed] < self.line else above
+        return controlled(
+            passes(self.subject.exponent, self.line),
+            control=passes(self.control.exponent, self.line),
+        )
 
     def __str__(self) -> str:
         if np.isnan([self.subject.exponent.value, self.control.exponent.value]).any():

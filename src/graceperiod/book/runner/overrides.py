@@ -44,7 +44,7 @@ def _try_checks(name: str, notebook: Notebook, overrides: Mapping[str, Any]) -> 
 def parameters_for_each(
     notebooks: Mapping[Path, Notebook], given: Mapping[str, Any]
 ) -> dict[Path, dict[str, Any]]:
-    """Those of the `given` parameters that each notebook declares, once all are known to be good."""
+    """Those of the `given` parameters that each notebook declares, once all are known to work."""
     declared = {path: _declared(notebook) for path, notebook in notebooks.items()}
     known = set().union(*declared.values())
     for name in given.keys() - known:
