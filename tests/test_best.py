@@ -123,9 +123,9 @@ def test_a_history_of_bursts_is_priced_in(method):
 def test_preparing_is_not_repeated_even_by_another_process(monkeypatch):
     market = MARKETS["priced planning"]
     first = gp.BestFair(FAIRNESS).prepare(market)
-    monkeypatch.setattr(policy, "_FOUND", {})
+    monkeypatch.setattr(policy, "_CHOSEN", {})
     monkeypatch.setattr(search.Search, "best", None)
-    assert gp.BestFair(FAIRNESS).prepare(market.replace()).found == first.found
+    assert gp.BestFair(FAIRNESS).prepare(market.replace()).choice == first.choice
 
 
 @pytest.mark.parametrize("method", MARKETS)

@@ -12,6 +12,7 @@ from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
 from graceperiod.policies.guarded_gate import GuardedGate
 
+from .design import Assurance, Design
 from .forecast import Surge, surged
 
 MOST_GOALS = {3: 200_000_000, 1: 4_000_000_000}  # by radix: a second or a few for each pass
@@ -85,13 +86,18 @@ def following(instance: Instance, fairness: Fairness, table: Table) -> GuardedGa
 
 
 @dataclass(frozen=True)
-class Induction:
-    """A recipe: each run follows the policy for `bold_mu` with chance `mix`, else that for `mu`."""
+class Induction(Design):
+    """Each run follows the policy for `bold_mu` with chance `mix`, else that for `mu`."""
 
     mu: float
     bold_mu: float = 0.0
     mix: float = 0.0
     surge: Surge | None = None
+    method = "backward induction"
+
+    @property
+    def assurance(self) -> Assurance:
+        return "exact"
 
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         leg = leg_of(instance, fairness.beta)

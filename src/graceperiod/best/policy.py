@@ -3,14 +3,13 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from graceperiod.engine.coins import Keys
 from graceperiod.engine.goal_table import Table
 from graceperiod.engine.jit import CACHE
 from graceperiod.errors import InputError
@@ -18,47 +17,21 @@ from graceperiod.estimates import Estimate
 from graceperiod.files import source_digest, write_atomically
 from graceperiod.model.document import to_document as describe
 from graceperiod.model.fairness import Fairness, checked
-from graceperiod.model.instance import Instance, checked_arrivals, checked_instance
-from graceperiod.policies.base import Policy, Run, RunFactory
+from graceperiod.model.instance import Array, Instance, checked_arrivals, checked_instance
+from graceperiod.policies.base import Policy, RunFactory
 from graceperiod.policies.guarded_gate import GuardedGate
 
 from . import exact, priced
+from .design import Choice
+from .document import from_document as from_document, to_document as to_document
 from .exact import Induction
-from .priced import Pricing
-from .search import Found, Recipe, Search
-from .steered import Steering
+from .fixed_set import check_same_stock
+from .search import Search
 from .trials import Trials
 
-_METHODS: dict[str, type[Recipe]] = {
-    "backward induction": Induction,
-    "priced planning": Pricing,
-    "steering by LP": Steering,
-}
-_FOUND: dict[str, Found] = {}
-_LAST_TABLE: list[tuple[Found | None, GuardedGate | None]] = [(None, None)]
+_CHOSEN: dict[str, Choice] = {}
+_LAST_TABLE: list[tuple[Choice | None, GuardedGate | None]] = [(None, None)]
 _code_version = cache(source_digest)
-
-
-def _starter(seller: GuardedGate) -> RunFactory:
-    def start(keys: Keys) -> Run:
-        state = seller.fresh()
-        return lambda chunk: seller.decide(state, keys.gate, chunk)
-
-    return start
-
-
-def _method(recipe: Recipe) -> str:
-    return next(name for name, kind in _METHODS.items() if isinstance(recipe, kind))
-
-
-def to_document(found: Found) -> dict[str, Any]:
-    return found._asdict() | {"method": _method(found.recipe), "recipe": asdict(found.recipe)}
-
-
-def from_document(document: dict[str, Any]) -> Found:
-    recipe, past = _METHODS[document["method"]](**document["recipe"]), document["history_risk"]
-    revenue, risk = Estimate(*document["revenue"]), Estimate(*document["risk"])
-    return Found(recipe, revenue, risk, document["runs"], past and Estimate(*past))
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,21 +43,30 @@ class Prepared(Policy):
 
     instance: Instance
     fairness: Fairness
-    found: Found
+    choice: Choice
+    history: tuple[Array, ...] = field(default=(), compare=False)
+    """The past sequences that it was prepared with."""
     assumes = "rates"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "found" in state:  # pickled by an earlier release
+            state["choice"] = state.pop("found")
+        vars(self).update(state)
+
+    @property
+    def found(self) -> Choice:
+        """`choice`, by the name that released notebooks use."""
+        return self.choice
 
     @property
     def method(self) -> str:
         """Either "backward induction", "priced planning" or "steering by LP"."""
-        return _method(self.found.recipe)
+        return self.choice.design.method
 
     @property
     def assurance(self) -> str:
         """How δ is known to hold: "exact", "proved" by the ledger, or "certified" on fresh runs."""
-        recipe = self.found.recipe
-        if isinstance(recipe, Induction):
-            return "exact"
-        return "proved" if recipe.trust else "certified"
+        return self.choice.design.assurance
 
     @property
     def confidence(self) -> float:
@@ -94,17 +76,25 @@ class Prepared(Policy):
     @property
     def revenue(self) -> Estimate:
         """Mean revenue on customers drawn from the rates: exact, or with a 95% interval."""
-        return self.found.revenue
+        return self.choice.revenue
 
     @property
     def risk(self) -> Estimate:
         """The chance that a run has a forced rejection, likewise."""
-        return self.found.risk
+        return self.choice.risk
 
     @property
     def history_risk(self) -> Estimate | None:
         """That chance on the past sequences, if any were given."""
-        return self.found.history_risk
+        return self.choice.history_risk
+
+    @property
+    def risk_prices(self) -> tuple[float, float] | None:
+        """Under backward induction, the price μ in the bold and the safe policy that it mixes."""
+        design = self.choice.design
+        if not isinstance(design, Induction):
+            return None
+        return (design.bold_mu if design.mix else design.mu), design.mu
 
     @property
     def promise(self) -> str:
@@ -113,9 +103,9 @@ class Prepared(Policy):
             "exact": "exactly",
             "proved": "by the ledger's proof",
             "certified": f"with {self.confidence:.0%} confidence, certified on "
-            f"{self.found.runs:,} fresh runs",
+            f"{self.choice.runs:,} fresh runs",
         }[self.assurance]
-        anyone = getattr(self.found.recipe, "trust", None) == "horizon"
+        anyone = self.choice.design.holds_for_any_customers
         whom = "any customers within the horizon" if anyone else "customers drawn from the rates"
         return (
             f"alpha = {self.fairness.alpha:g} holds by construction. "
@@ -125,7 +115,7 @@ class Prepared(Policy):
     def __repr__(self) -> str:
         revenue, risk = self.revenue, self.risk
         lines = [f"BestFair uses {self.method}.", self.promise]
-        if self.found.runs:
+        if self.choice.runs:
             lines += [f"Revenue {revenue:,.1f}; forced in {risk:.2%} of runs (95% intervals)."]
         else:
             lines += [f"Exact revenue {revenue.value:,.2f}; exact risk {risk.value:.4%}."]
@@ -143,19 +133,17 @@ class Prepared(Policy):
         return self
 
     def _seller(self) -> GuardedGate:
-        return self.found.recipe.seller(self.instance, self.fairness)
+        return self.choice.design.seller(self.instance, self.fairness)
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        for name in ("demand", "capacity", "horizon"):
-            if not np.array_equal(getattr(instance, name), getattr(self.instance, name)):
-                raise InputError(f"this policy was prepared for an instance with another {name}")
-        if not isinstance(self.found.recipe, Induction):
-            return _starter(self._seller())
-        found, seller = _LAST_TABLE[0]  # a table is slow to build, and safe to share
-        if found is not self.found or seller is None:
+        check_same_stock(instance, self.instance)
+        if not isinstance(self.choice.design, Induction):
+            return self._seller().run_factory()
+        choice, seller = _LAST_TABLE[0]  # a table is slow to build, and safe to share
+        if choice is not self.choice or seller is None:
             seller = self._seller()
-            _LAST_TABLE[0] = self.found, seller
-        return _starter(seller)
+            _LAST_TABLE[0] = self.choice, seller
+        return seller.run_factory()
 
 
 @dataclass(frozen=True)
@@ -198,16 +186,16 @@ class BestFair(Policy):
         plain = [(a.shape, a.tobytes()) for a in (*arrays, np.asarray(instance.rates), *history)]
         key = joblib.hash((_code_version(), fairness.beta, fairness.delta, instance.periods, plain))
         path = CACHE and CACHE / f"best-{key}.json"
-        if key not in _FOUND and path:
+        if key not in _CHOSEN and path:
             with suppress(OSError, ValueError, KeyError, TypeError):  # absent or damaged
-                _FOUND[key] = from_document(json.loads(path.read_bytes()))
-        if key not in _FOUND:
+                _CHOSEN[key] = from_document(json.loads(path.read_bytes()))
+        if key not in _CHOSEN:
             with tqdm(desc="Preparing BestFair", unit=" runs", delay=2, leave=False) as bar:
-                _FOUND[key] = Search(Trials(instance, bar), fairness, history).best()
+                _CHOSEN[key] = Search(Trials(instance, bar), fairness, history).best()
             if path:
                 with suppress(OSError):
-                    write_atomically(path, json.dumps(to_document(_FOUND[key])))
-        return Prepared(instance, fairness, _FOUND[key])
+                    write_atomically(path, json.dumps(to_document(_CHOSEN[key])))
+        return Prepared(instance, fairness, _CHOSEN[key], tuple(history))
 
     def _settled(self, instance: Instance) -> Policy:
         return self.prepare(instance)
@@ -237,4 +225,6 @@ class DynamicProgram(Policy):
         return self._solved(instance)[1]
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        return _starter(exact.following(instance, Fairness(0.5, 0.5), self._solved(instance)[0]))
+        table, _ = self._solved(instance)
+        unused = Fairness(0.5, 0.5)  # the table brings its own β, and there is no guard
+        return exact.following(instance, unused, table).run_factory()

@@ -15,6 +15,7 @@ from graceperiod.model.lp import solve_dlp
 from graceperiod.policies.base import Trust
 from graceperiod.policies.guarded_gate import GuardedGate
 
+from .design import Assurance, Design
 from .forecast import Surge, future, surged
 from .steered import HEAD_START
 from .trials import Trials
@@ -27,8 +28,8 @@ _ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Pricing:
-    """A recipe for the planner. The defaults were tuned on synthetic `hub_and_spoke` networks."""
+class Pricing(Design):
+    """The planner's settings. The defaults were tuned on synthetic `hub_and_spoke` networks."""
 
     mu: float
     safety: float
@@ -39,6 +40,15 @@ class Pricing:
     surge: Surge | None = None
     trust: Trust | None = None
     """If given, the ledger stands behind the planner, and relies on this."""
+    method = "priced planning"
+
+    @property
+    def assurance(self) -> Assurance:
+        return "proved" if self.trust else "certified"
+
+    @property
+    def holds_for_any_customers(self) -> bool:
+        return self.trust == "horizon"
 
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         net, after = network(instance.demand, instance.capacity), np.arange(instance.periods) + 1
@@ -57,7 +67,7 @@ class Pricing:
         return gated.choosing_by(planner=planner, guarded=self.trust is not None)
 
     def safer(self, factor: float) -> "Pricing":
-        """A recipe whose risk is lower by about `factor`."""
+        """A design whose risk is lower by about `factor`."""
         return replace(self, mu=self.mu * factor**0.6, safety=self.safety * factor**0.15)
 
 
@@ -83,17 +93,17 @@ def tuned(trials: Trials, fairness: Fairness, runs: int, trust: Trust | None) ->
     safety = 0.63 * math.sqrt(-math.log(delta) * (1 - fairness.beta) ** 2)
     best = Pricing(0.007 / delta * solve_dlp(instance).value, safety, trust=trust)
 
-    def tried(recipe: Pricing, seed: int) -> tuple[float, float, Pricing]:
-        result = trials.run(recipe.seller(instance, fairness), count, seed)
+    def tried(design: Pricing, seed: int) -> tuple[float, float, Pricing]:
+        result = trials.run(design.seller(instance, fairness), count, seed)
         risked = result["risked"].mean()
-        return result["revenue"].mean() - recipe.mu * risked * (trust is None), risked, recipe
+        return result["revenue"].mean() - design.mu * risked * (trust is None), risked, design
 
     for _ in range(_ROUNDS):
         seed = trials.new_seed()
         leader = tried(best, seed)
         for knob, step in _STEPS.items():
             moved = (replace(best, **{knob: getattr(best, knob) * x}) for x in (step, 1 / step))
-            leader = max([leader, *(tried(recipe, seed) for recipe in moved)], key=lambda t: t[0])
+            leader = max([leader, *(tried(design, seed) for design in moved)], key=lambda t: t[0])
             best = leader[2]
         if trust is None:
             best = best.safer(_towards(0.8 * delta, _FORCED_PER_RISKED * leader[1]))
@@ -101,15 +111,15 @@ def tuned(trials: Trials, fairness: Fairness, runs: int, trust: Trust | None) ->
 
 
 def certified(
-    trials: Trials, fairness: Fairness, recipe: Pricing, runs: int, relax: bool = True
+    trials: Trials, fairness: Fairness, design: Pricing, runs: int, relax: bool = True
 ) -> tuple[Pricing, Array] | None:
-    """A recipe whose risk is at most δ by an exact binomial bound, and the runs that show it.
+    """A design whose risk is at most δ by an exact binomial bound, and the runs that show it.
 
-    Each attempt fixes its recipe before it draws its runs. Earlier runs only help to aim it.
+    Each attempt fixes its design before it draws its runs. Earlier runs only help to aim it.
     """
 
     def run(count: float) -> Array:
-        seller = recipe.seller(trials.instance, fairness)
+        seller = design.seller(trials.instance, fairness)
         return trials.run(seller, max(int(count), 2), trials.new_seed())
 
     count, result = int(CERTIFICATE * runs), run(0.75 * PILOT * runs)
@@ -120,8 +130,8 @@ def certified(
         for sample in (result, None):
             risked = (run(0.25 * PILOT * runs) if sample is None else sample)["risked"].mean()
             factor = _towards(target / count, ratio * risked)
-            recipe = recipe.safer(factor if relax else max(factor, 1))
+            design = design.safer(factor if relax else max(factor, 1))
         result = run(count)
         if proportion(int(result["forced"].sum()), count, 2 * error_rate).high <= fairness.delta:
-            return recipe, result
+            return design, result
     return None

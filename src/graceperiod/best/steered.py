@@ -18,6 +18,7 @@ from graceperiod.model.lp import Solver
 from graceperiod.policies.base import Chunk, Trust
 from graceperiod.policies.guarded_gate import GuardedGate, State
 
+from .design import Assurance, Design
 from .forecast import future
 
 # These affect revenue alone.
@@ -28,14 +29,23 @@ HEAD_START = 0.55  # of the ledger's usual margins, as the plan closes most type
 
 
 @dataclass(frozen=True)
-class Steering:
-    """A recipe for `_Steered`."""
+class Steering(Design):
+    """How cautiously the LP plans, and how readily a type opens."""
 
     safety: float
     """Safety stock, as a share of what a normal tail of δ would need."""
     open_above: float
     """A closed type opens when the LP wants this share of its remaining customers."""
     trust: Trust = "rates"
+    method = "steering by LP"
+
+    @property
+    def assurance(self) -> Assurance:
+        return "proved"
+
+    @property
+    def holds_for_any_customers(self) -> bool:
+        return self.trust == "horizon"
 
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         return _Steered(instance, fairness, self)

@@ -22,7 +22,14 @@ class Trials:
     """Runs of sellers on one instance, counted on a progress bar."""
 
     def __init__(self, instance: Instance, bar: Any) -> None:
-        self.instance, self.bar, self._seeds = instance, bar, 0
+        self.instance = instance
+        self.bar = bar
+        self._seeds = 0
+
+    @property
+    def race_runs(self) -> int:
+        """How many runs can be afforded of a seller that solves LPs as it goes."""
+        return int(np.clip(2e6 / self.instance.periods / self.instance.demand.size**0.1, 4, 90))
 
     def new_seed(self) -> int:
         self._seeds += 1
@@ -31,7 +38,8 @@ class Trials:
     def _batch(
         self, seller: GuardedGate, seed: Sequence[int], count: int, given: Array | None
     ) -> Array:
-        market, runs = CustomerStream(self.instance, given), np.zeros(count, RUN)
+        market = CustomerStream(self.instance, given)
+        runs = np.zeros(count, RUN)
         pay = self.instance.rewards * self.instance.purchase
         bits = np.random.SeedSequence([_OURS, *seed]).generate_state(4 * count, np.uint64)
         for k, keys in enumerate(map(Keys._make, bits.reshape(count, 4))):

@@ -1,0 +1,58 @@
+"""What every method of `BestFair` provides, and what a search returns."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Literal, NamedTuple
+
+from graceperiod.estimates import Estimate, mean, proportion
+from graceperiod.model.fairness import Fairness
+from graceperiod.model.instance import Array, Instance
+from graceperiod.policies.guarded_gate import GuardedGate
+
+Assurance = Literal["exact", "certified", "proved"]
+
+
+class Design(ABC):
+    """The numbers from which one method builds its seller. It is a dataclass of plain data."""
+
+    method: ClassVar[str]
+    """Its name, in summaries and in stored gates."""
+
+    @property
+    @abstractmethod
+    def assurance(self) -> Assurance:
+        """How δ is known to hold."""
+
+    @property
+    def holds_for_any_customers(self) -> bool:
+        """Whether δ holds even for customers who do not come as the rates say."""
+        return False
+
+    @abstractmethod
+    def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
+        """The gate that carries the design out."""
+
+
+class Choice(NamedTuple):
+    """A design, with what it earns and risks on customers drawn from the rates."""
+
+    design: Design
+    revenue: Estimate
+    risk: Estimate
+    runs: int = 0
+    """Behind those estimates; 0 if they are exact."""
+    history_risk: Estimate | None = None
+
+    @property
+    def recipe(self) -> Design:
+        """The design, by the name that released notebooks use."""
+        return self.design
+
+
+def computed(design: Design, revenue: float, risk: float) -> Choice:
+    return Choice(design, Estimate(revenue, revenue, revenue), Estimate(risk, risk, risk))
+
+
+def measured(design: Design, runs: Array) -> Choice:
+    """From the rows that `Trials.run` returns."""
+    risk = proportion(int(runs["forced"].sum()), len(runs))
+    return Choice(design, mean(runs["revenue"]), risk, len(runs))

@@ -1,0 +1,30 @@
+"""A `Choice` as plain data, for a stored gate and for the cache. See docs/formats.md."""
+
+from typing import Any
+
+from graceperiod.estimates import Estimate
+
+from .design import Choice, Design
+from .exact import Induction
+from .priced import Pricing
+from .steered import Steering
+
+METHODS: tuple[type[Design], ...] = (Induction, Pricing, Steering)
+
+
+def to_document(choice: Choice) -> dict[str, Any]:
+    document = choice._asdict()
+    design = document.pop("design")
+    return document | {"method": design.method, "recipe": dict(vars(design))}
+
+
+def from_document(document: dict[str, Any]) -> Choice:
+    kind = {kind.method: kind for kind in METHODS}[document["method"]]
+    history_risk = document["history_risk"]
+    return Choice(
+        kind(**document["recipe"]),
+        Estimate(*document["revenue"]),
+        Estimate(*document["risk"]),
+        document["runs"],
+        history_risk and Estimate(*history_risk),
+    )
