@@ -5,11 +5,18 @@ on, with the answers that its own release gave.
 """
 
 import json
+import re
+import shutil
+import subprocess
+import sys
+from ast import literal_eval
 from pathlib import Path
 
 import pytest
 
 import graceperiod as gp
+from graceperiod.files import PACKAGE
+from graceperiod.policies.guarded_gate import RELEASED_CONSTANTS
 
 STORED = Path(__file__).parent / "stored"
 SAMPLES = sorted(path for path in STORED.glob("best_*/*.json") if "answers" not in path.name)
@@ -40,3 +47,53 @@ def name_of(sample):
 @pytest.mark.parametrize("sample", SAMPLES, ids=name_of)
 def test_a_stored_gate_continues_exactly(sample):
     assert continues_exactly(sample)
+
+
+@pytest.mark.parametrize(
+    "name, field, value",
+    [("planning", "foresight", 3), ("steering", "step", 0.5), ("steering", "guard", None)],
+)
+def test_the_answers_would_show_a_change_of_a_stored_constant(name, field, value, tmp_path):
+    for path in STORED.glob(f"best_69eb784/{name}*"):
+        shutil.copy(path, tmp_path)
+    sample = tmp_path / f"{name}.json"
+    saved = json.loads(sample.read_text())
+    saved["best"]["recipe"][field] = value or RELEASED_CONSTANTS | {"share_rated": 1e-3}
+    sample.write_text(json.dumps(saved))
+    assert not continues_exactly(sample)
+
+
+# A number that is assigned to a constant, or is the default of a dataclass's field.
+CONSTANT = re.compile(r"(?m)^((?:_?[A-Z][A-Z_]* =|    \w+: (?:float|int) =) )([\d_.e-]+)(?= |$)")
+LATER_RELEASE = """
+import sys
+
+import graceperiod.best
+
+graceperiod.best.__path__[:] = [sys.argv[1]]
+from graceperiod.best import exact
+from graceperiod.engine import ledger, reserve
+
+assert exact.__file__.startswith(sys.argv[1])
+ledger.SHARE = ledger.SHARE_RATED = ledger.HEAD_START = ledger.HEADROOM = reserve._STEP = 0.01
+reserve._SEARCHES = 0
+exact.MOST_GOALS = {1: 0, 3: 0}
+from test_stored_best import SAMPLES, continues_exactly
+
+print([sample.name for sample in SAMPLES if not continues_exactly(sample)])
+"""
+
+
+def test_stored_gates_outlive_a_release_that_changes_every_constant(tmp_path):
+    def halved(match):
+        number = literal_eval(match[2])
+        return f"{match[1]}{number // 2 if isinstance(number, int) else number / 2}"
+
+    changes = 0
+    for path in (PACKAGE / "best").glob("*.py"):
+        text, count = CONSTANT.subn(halved, path.read_text(encoding="utf-8"))
+        (tmp_path / path.name).write_text(text, encoding="utf-8")
+        changes += count
+    command = [sys.executable, "-c", LATER_RELEASE, str(tmp_path)]
+    changed = subprocess.check_output(command, cwd=STORED.parent, text=True)
+    assert changes > 20 and changed.strip() == "[]"

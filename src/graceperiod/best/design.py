@@ -1,7 +1,7 @@
 """What every method of `BestFair` provides, and what a search returns."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from graceperiod.estimates import Estimate, mean, proportion
 from graceperiod.model.fairness import Fairness
@@ -12,10 +12,18 @@ Assurance = Literal["exact", "certified", "proved"]
 
 
 class Design(ABC):
-    """The numbers from which one method builds its seller. It is a dataclass of plain data."""
+    """The numbers from which one method builds its seller. It is a dataclass of plain data.
+
+    Its seller reads no constant but its fields, so that a stored gate outlives a change to one.
+    """
 
     method: ClassVar[str]
     """Its name, in summaries and in stored gates."""
+    released: ClassVar[dict[str, Any]] = {}
+    """Values for the fields that earlier releases did not store. Stored gates rely on them."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(self.released | state)
 
     @property
     @abstractmethod

@@ -22,7 +22,7 @@ def from_document(document: dict[str, Any]) -> Choice:
     kind = {kind.method: kind for kind in METHODS}[document["method"]]
     history_risk = document["history_risk"]
     return Choice(
-        kind(**document["recipe"]),
+        kind(**kind.released | document["recipe"]),
         Estimate(*document["revenue"]),
         Estimate(*document["risk"]),
         document["runs"],

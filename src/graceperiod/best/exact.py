@@ -27,8 +27,8 @@ class Solution(NamedTuple):
     risk: float
 
 
-def leg_of(instance: Instance, beta: float) -> Leg | None:
-    """The instance in whole units, if it has one resource and is small enough. β = 1 is unfair."""
+def in_whole_units(instance: Instance, beta: float) -> Leg | None:
+    """The instance as a `Leg`, if it has one resource and a common unit. β = 1 is unfair."""
     amounts = instance.demand[:, 0]
     unit = amounts[amounts > 0].min(initial=np.inf) if (amounts % 1).any() else 1.0
     sizes = amounts / unit
@@ -39,11 +39,18 @@ def leg_of(instance: Instance, beta: float) -> Leg | None:
     top = int(min(instance.capacity[0] / unit + 1e-9, float(sizes.max()) * instance.periods))
     radix = 1 if beta == 1 else 3
     slots = top + 1 + (radix > 1) * min(int(sizes.max()), top + 1)
-    states = instance.n_types * radix ** (instance.n_types - 1) * slots
-    if states > _MOST_STATES or states * instance.periods > MOST_GOALS[radix]:
-        return None
     rewards, purchase = instance.rewards.copy(), instance.purchase.copy()
     return Leg(rewards, sizes, purchase, unit, top, slots, beta, radix)
+
+
+def leg_of(instance: Instance, beta: float) -> Leg | None:
+    """`in_whole_units`, if the leg is small enough to solve."""
+    if (leg := in_whole_units(instance, beta)) is None:
+        return None
+    states = instance.n_types * leg.radix ** (instance.n_types - 1) * leg.slots
+    if states > _MOST_STATES or states * instance.periods > MOST_GOALS[leg.radix]:
+        return None
+    return leg
 
 
 def solve(instance: Instance, leg: Leg, mu: float, surge: Surge | None = None) -> Solution:
@@ -100,7 +107,7 @@ class Induction(Design):
         return "exact"
 
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
-        leg = leg_of(instance, fairness.beta)
+        leg = in_whole_units(instance, fairness.beta)
         assert leg is not None
         prices = [self.mu, self.bold_mu][: 1 + (self.mix > 0)]
         goals = np.stack([solve(instance, leg, mu, self.surge).goals for mu in prices])

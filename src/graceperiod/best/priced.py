@@ -1,7 +1,7 @@
 """Small networks: tune the planner by simulation, then certify its risk on fresh runs."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -13,7 +13,12 @@ from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
 from graceperiod.model.lp import solve_dlp
 from graceperiod.policies.base import Trust
-from graceperiod.policies.guarded_gate import GuardedGate
+from graceperiod.policies.guarded_gate import (
+    RELEASED_CONSTANTS,
+    Constants,
+    GuardedGate,
+    usual_constants,
+)
 
 from .design import Assurance, Design
 from .forecast import Surge, future, surged
@@ -40,7 +45,23 @@ class Pricing(Design):
     surge: Surge | None = None
     trust: Trust | None = None
     """If given, the ledger stands behind the planner, and relies on this."""
+    passes: int = 3
+    foresight: float = 1.25
+    least_variance: float = 2.4
+    """These three are explained in `Planner`."""
+    least_scale: float = 0.7
+    """What is added to the planner's `scale`, in largest requests."""
+    head_start: float = HEAD_START
+    guard: Constants = field(default_factory=usual_constants)
     method = "priced planning"
+    released = {
+        "passes": 3,
+        "foresight": 1.25,
+        "least_variance": 2.4,
+        "least_scale": 0.7,
+        "head_start": 0.55,
+        "guard": RELEASED_CONSTANTS,
+    }
 
     @property
     def assurance(self) -> Assurance:
@@ -51,7 +72,8 @@ class Pricing(Design):
         return self.trust == "horizon"
 
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
-        net, after = network(instance.demand, instance.capacity), np.arange(instance.periods) + 1
+        net = network(instance.demand, instance.capacity)
+        after = np.arange(instance.periods) + 1
         ahead = future(instance, after, fairness.beta)
         feared = future(surged(instance, self.surge), after, fairness.beta)
         unit = np.where(net.heaviest > 0, net.heaviest, 1)
@@ -59,11 +81,28 @@ class Pricing(Design):
         load = use * instance.expected_arrivals()[:, None]
         per_unit = instance.rewards / np.maximum(use.sum(axis=1), 1e-9)
         worth = self.worth * (per_unit @ load) / np.maximum(load.sum(axis=0), 1e-9) / unit
-        scale = (self.width * np.sqrt(ahead["buyers"] @ use**2) + 0.7) * unit
-        rewards = instance.rewards.copy()
-        planner = Planner(ahead, feared, rewards, worth, scale, self.safety, self.mu)
-        trust = self.trust or "nothing"
-        gated = GuardedGate(instance, net, fairness, trust, live=True, head_start=HEAD_START)
+        scale = (self.width * np.sqrt(ahead["buyers"] @ use**2) + self.least_scale) * unit
+        planner = Planner(
+            future=ahead,
+            feared=feared,
+            rewards=instance.rewards.copy(),
+            worth=worth,
+            scale=scale,
+            safety=float(self.safety),
+            mu=float(self.mu),
+            passes=int(self.passes),
+            foresight=float(self.foresight),
+            least_variance=float(self.least_variance),
+        )
+        gated = GuardedGate(
+            instance,
+            net,
+            fairness,
+            self.trust or "nothing",
+            live=True,
+            head_start=self.head_start,
+            constants=self.guard,
+        )
         return gated.choosing_by(planner=planner, guarded=self.trust is not None)
 
     def safer(self, factor: float) -> "Pricing":

@@ -6,7 +6,7 @@ that a gate can still change its answer for.
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,15 +16,17 @@ from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
 from graceperiod.model.lp import Solver
 from graceperiod.policies.base import Chunk, Trust
-from graceperiod.policies.guarded_gate import GuardedGate, State
+from graceperiod.policies.guarded_gate import (
+    RELEASED_CONSTANTS,
+    Constants,
+    GuardedGate,
+    State,
+    usual_constants,
+)
 
 from .design import Assurance, Design
 from .forecast import future
 
-# These affect revenue alone.
-_STEP = 0.85
-_CLOSE_BELOW = 0.22  # a little more than the share of a type's customers who come between solves
-_FORESIGHT = 0.6  # the weight, in the safety stock, of a type that is only planned to open
 HEAD_START = 0.55  # of the ledger's usual margins, as the plan closes most types in good time
 
 
@@ -37,7 +39,22 @@ class Steering(Design):
     open_above: float
     """A closed type opens when the LP wants this share of its remaining customers."""
     trust: Trust = "rates"
+    step: float = 0.85
+    """The LP is solved again when the time left, or a type's customers left, shrink to this."""
+    close_below: float = 0.22
+    """An open type closes below this share: a little more than come between two solves."""
+    foresight: float = 0.6
+    """The weight, in the safety stock, of a type that is only planned to open."""
+    head_start: float = HEAD_START
+    guard: Constants = field(default_factory=usual_constants)
     method = "steering by LP"
+    released = {
+        "step": 0.85,
+        "close_below": 0.22,
+        "foresight": 0.6,
+        "head_start": 0.55,
+        "guard": RELEASED_CONSTANTS,
+    }
 
     @property
     def assurance(self) -> Assurance:
@@ -54,13 +71,13 @@ class Steering(Design):
 STEERINGS = (Steering(0.6, 0.65), Steering(0.35, 0.35), Steering(0.85, 0.5), Steering(0.8, 0.8))
 
 
-def _solve_periods(instance: Instance) -> Array:
-    """Solve again whenever the time left, or a type's customers left, shrink by `_STEP`."""
+def _solve_periods(instance: Instance, step: float) -> Array:
+    """Solve again whenever the time left, or a type's customers left, shrink by `step`."""
     periods = [0]
     while (left := instance.periods - periods[-1]) > 10:
         ahead = instance.expected_arrivals(periods[-1])
-        floor = np.minimum(ahead * _STEP, ahead - 2)
-        later = range(periods[-1] + 1, instance.periods - int(left * _STEP))
+        floor = np.minimum(ahead * step, ahead - 2)
+        later = range(periods[-1] + 1, instance.periods - int(left * step))
         soon = bisect_left(later, True, key=lambda t: (instance.expected_arrivals(t) < floor).any())
         periods.append(later.start + soon)
     return np.array(periods)
@@ -69,22 +86,34 @@ def _solve_periods(instance: Instance) -> Array:
 class _Steered(GuardedGate):
     def __init__(self, instance: Instance, fairness: Fairness, how: Steering) -> None:
         net = network(instance.demand, instance.capacity)
-        super().__init__(instance, net, fairness, how.trust, live=True, head_start=HEAD_START)
-        self._instance, self._how, self._solver = instance, how, Solver(instance)
+        super().__init__(
+            instance,
+            net,
+            fairness,
+            how.trust,
+            live=True,
+            head_start=how.head_start,
+            constants=how.guard,
+        )
+        self._instance = instance
+        self._how = how
+        self._solver = Solver(instance)
         self._deviations = how.safety * math.sqrt(-2 * math.log(fairness.delta))
-        self._solves = _solve_periods(instance)
+        self._solves = _solve_periods(instance, how.step)
         self._future = future(instance, self._solves, fairness.beta)
 
     def _replan(self, state: State, period: int, ahead: Array) -> None:
         demand, intents = self._instance.demand, state.intents
         lag = ahead["lag"] * intents["seen"]
-        variance = np.where(state.is_open, 1, _FORESIGHT * intents["share"]) * ahead["variance"]
+        weight = np.where(state.is_open, 1, self._how.foresight * intents["share"])
+        variance = weight * ahead["variance"]
         held = (lag * state.is_open) @ demand + self._deviations * np.sqrt(variance @ demand**2)
         held[state.remaining >= self.setup.net.heaviest * (self._instance.periods - period)] = 0
         # From no basis, so that a gate that was saved and loaded finds the same solution.
         plan = self._solver.forget().solve(state.remaining - held, ahead["buyers"] - lag)
-        intents["share"], intents["planned_at"] = plan.probability, period
-        enough = np.where(state.is_open, _CLOSE_BELOW, self._how.open_above)
+        intents["share"] = plan.probability
+        intents["planned_at"] = period
+        enough = np.where(state.is_open, self._how.close_below, self._how.open_above)
         self.steer(state, plan.probability > enough)
 
     def decide(self, state: State, key: np.uint64, chunk: Chunk, *_: Any, **__: Any) -> None:

@@ -24,9 +24,6 @@ FUTURE = np.dtype(
         ("ends", "f8"),  # the chance that the grace period would end within the horizon
     ]
 )
-_PASSES = 3
-_FORESIGHT = 1.25  # the weight, in the safety stock, of a type that is only planned to open
-_LEAST_VARIANCE = 2.4  # in largest requests squared: small counts have longer tails than normal
 
 
 class Planner(NamedTuple):
@@ -42,6 +39,12 @@ class Planner(NamedTuple):
     safety: float
     """Standard deviations of the grace periods that count as load."""
     mu: float
+    passes: int
+    """Over the types, to improve a plan."""
+    foresight: float
+    """The weight, in the safety stock, of a type that is only planned to open."""
+    least_variance: float
+    """In largest requests squared: small counts have longer tails than the normal."""
 
 
 @kernel
@@ -60,7 +63,7 @@ def _best_plan(
         ahead, seen = future[k], intents[k].seen
         gain[k] = ahead.buyers - ahead.lag * seen
         if not is_open[k]:
-            exposure[k] = _FORESIGHT * (ahead.variance if seen else ahead.later_variance)
+            exposure[k] = planner.foresight * (ahead.variance if seen else ahead.later_variance)
         sales = ahead.lag * is_open[k] + gain[k] * plan[k]
         spread = ahead.variance * is_open[k] + exposure[k] * plan[k]
         revenue += planner.rewards[k] * sales
@@ -69,7 +72,7 @@ def _best_plan(
             variance[used[link]] += net.amount[link] ** 2 * spread
 
     for j in range(len(stock)):
-        deviation = math.sqrt(variance[j] + _LEAST_VARIANCE * net.heaviest[j] ** 2)
+        deviation = math.sqrt(variance[j] + planner.least_variance * net.heaviest[j] ** 2)
         excess = (load[j] + planner.safety * deviation - stock[j]) / scale[j]
         if stock[j] < net.heaviest[j] * (len(planner.future) - 1 - period):  # it can run out
             price[j] = planner.worth[j] * math.exp(min(max(excess, -50.0), 50.0))
@@ -80,7 +83,7 @@ def _best_plan(
             amount = net.amount[link]
             weight[link] = amount * (gain[k] + amount * exposure[k] * steepness[used[link]])
 
-    for _ in range(_PASSES):
+    for _ in range(planner.passes):
         for k in range(len(plan)):
             income, cost, slope = planner.rewards[k] * gain[k], 0.0, 0.0
             for link in range(first[k], first[k + 1]):

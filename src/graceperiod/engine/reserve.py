@@ -13,6 +13,17 @@ _STEP = 0.9  # what is known of the future is refreshed when the time left shrin
 _SEARCHES = 10  # every θ gives a valid bound, so a coarse search only costs a little stock
 
 
+class Precision(NamedTuple):
+    """Those two choices, as one guard makes them. A stored policy brings its own."""
+
+    step: float
+    searches: int
+
+
+def usual_precision() -> Precision:
+    return Precision(_STEP, _SEARCHES)
+
+
 class Outlook(NamedTuple):
     """What the guard may assume about the periods after `knots[step]`."""
 
@@ -24,12 +35,15 @@ class Outlook(NamedTuple):
     peak: Array
     """Highest arrival rate left, per step and type."""
     rated: bool
+    searches: int
+    """Steps of the search for the best θ."""
 
 
-def outlook(instance: Instance, trust: str) -> Outlook:
+def outlook(instance: Instance, trust: str, precision: Precision | None = None) -> Outlook:
+    step, searches = precision or usual_precision()
     knots = [0]
     while knots[-1] < (last := (instance.horizon or 1) - 1):
-        knots.append(last - int((last - knots[-1]) * _STEP))
+        knots.append(last - int((last - knots[-1]) * step))
     starts = np.array(knots, dtype=np.int64)
     periods = np.full(len(knots), np.inf) if trust == "nothing" else instance.periods - 1.0 - starts
     peak = np.ones((len(knots), instance.n_types))
@@ -38,7 +52,7 @@ def outlook(instance: Instance, trust: str) -> Outlook:
         expected = instance.expected_arrivals(starts + 1)
         rates = np.atleast_2d(np.asarray(instance.rates))
         peak = np.maximum.accumulate(rates[::-1])[::-1][np.minimum(starts, len(rates) - 1)]
-    return Outlook(np.append(starts, 2**62), periods, expected, peak, trust == "rates")
+    return Outlook(np.append(starts, 2**62), periods, expected, peak, trust == "rates", searches)
 
 
 @kernel
@@ -64,13 +78,15 @@ def _chernoff(theta: float, level: float, q: float, periods: float, users: Array
 
 
 @kernel
-def _minimise(low: float, high: float, level: float, q: float, left: float, users: Array) -> float:
+def _minimise(
+    low: float, high: float, level: float, q: float, left: float, users: Array, searches: int
+) -> float:
     """Golden-section search of `_chernoff` over log θ."""
     low, high, ratio = math.log(low), math.log(high), (math.sqrt(5) - 1) / 2
     a, b = high - ratio * (high - low), low + ratio * (high - low)
     at_a = _chernoff(math.exp(a), level, q, left, users)
     at_b = _chernoff(math.exp(b), level, q, left, users)
-    for _ in range(_SEARCHES):
+    for _ in range(searches):
         if at_a <= at_b:
             high, b, at_b = b, a, at_a
             a = high - ratio * (high - low)
@@ -110,5 +126,5 @@ def reserve_for(
         low, high, first = 0.05 * pole, pole, 1
     else:
         low, high, first = 0.2 * pole, pole + 4 / heaviest, int(users[0, 1] == 0)
-    bound = _minimise(low, high, level, 1 - beta, periods, users[first:count])
+    bound = _minimise(low, high, level, 1 - beta, periods, users[first:count], future.searches)
     return min(reserve, bound + heaviest * (2 if future.rated else 1))

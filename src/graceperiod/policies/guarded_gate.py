@@ -7,7 +7,7 @@ import numpy as np
 from graceperiod.engine import gate, ledger
 from graceperiod.engine.coins import Keys
 from graceperiod.engine.gate import State as State
-from graceperiod.engine.reserve import outlook
+from graceperiod.engine.reserve import Precision, outlook, usual_precision
 from graceperiod.engine.stock import Network
 from graceperiod.errors import InputError
 from graceperiod.model.fairness import Fairness, checked
@@ -18,6 +18,22 @@ from .base import Chunk, Run, RunFactory, Trust
 _NEVER = np.zeros(0, dtype=np.int64)
 _NO_QUOTAS = np.zeros((0, 0))
 
+Constants = dict[str, Any]
+RELEASED_CONSTANTS: Constants = {
+    "share": 0.9,
+    "share_rated": 0.5,
+    "head_start": 2.0,
+    "headroom": 1.0,
+    "step": 0.9,
+    "searches": 10,
+}
+"""The guard's, in the releases that did not store them. Stored gates rely on these values."""
+
+
+def usual_constants() -> Constants:
+    """The guard's choices that affect revenue alone, as plain data to store."""
+    return ledger.usual_margins()._asdict() | usual_precision()._asdict()
+
 
 class GuardedGate:
     """The parts of a fair policy that all its replications share.
@@ -26,6 +42,7 @@ class GuardedGate:
         band: hysteresis in customers: `band[0] + band[1]·√(periods left)`.
         live: requests may go on past the horizon.
         head_start: scales the ledger's margins, which affect revenue alone.
+        constants: in place of `usual_constants()`, for a policy that was stored with its own.
     """
 
     def __init__(
@@ -38,6 +55,7 @@ class GuardedGate:
         band: tuple[float, float] = (0, 0),
         live: bool = False,
         head_start: float = 1,
+        constants: Constants | None = None,
     ) -> None:
         if trust not in ("nothing", "horizon", "rates"):
             raise InputError(f"trust must be 'nothing', 'horizon' or 'rates', not {trust!r}")
@@ -48,10 +66,14 @@ class GuardedGate:
             # Stock that would outlast the heaviest request in every period needs no guard.
             ample = net.capacity >= net.heaviest * instance.periods
             net = net._replace(capacity=np.where(ample, np.inf, net.capacity))
-        future = outlook(instance, trust)
+        constants = constants or usual_constants()
+        margins = ledger.Margins(*(float(constants[name]) for name in ledger.Margins._fields))
+        precision = Precision(float(constants["step"]), int(constants["searches"]))
+        future = outlook(instance, trust, precision)
         # Where not every accepted customer buys, a closing type's sales are geometric but fewer.
-        beta, buying = fairness.beta, 1.0 if live else max(instance.purchase.max(), 1e-6)
-        guard = ledger.guard_for(net, future, beta / (beta + buying * (1 - beta)))
+        beta = fairness.beta
+        buying = 1.0 if live else max(instance.purchase.max(), 1e-6)
+        guard = ledger.guard_for(net, future, beta / (beta + buying * (1 - beta)), margins)
         guard = guard._replace(span=guard.span * head_start)
         bands = band[0] + band[1] * np.sqrt((instance.horizon or 1) - 1 - future.knots[:-1])
         self.setup = gate.Setup(net, guard, beta, bands)
