@@ -71,6 +71,12 @@ from .experiments.rates import (
     RateTest as RateTest,
     regret_growth as regret_growth,
 )
+from .experiments.who_pays import (
+    came_and_served as came_and_served,
+    dearer_refused_first as dearer_refused_first,
+    shares_served as shares_served,
+    who_pays as who_pays,
+)
 from .figures.charts import Panel as Panel, curves as curves, dots as dots, frontier as frontier
 from .figures.decisions import stacked as stacked
 from .figures.slopes import rate_curves as rate_curves
