@@ -29,7 +29,7 @@ from graceperiod.model.instance import Array, Instance, checked_instance
 from graceperiod.policies.base import Trust
 from graceperiod.policies.fair import BAND
 
-from .shelf import Shelf
+from .gate_state import GateState
 from .store import Entry, Store, StoreError, create, is_store
 
 if TYPE_CHECKING:
@@ -140,21 +140,23 @@ class Gate:
             settings["seed"] = whole_number("seed", given, 0)
         if store is None or not os.path.exists(as_path(store)):
             found = policy and best.to_document(policy.prepare(instance).found)
-            self._start(Shelf({"seed": secrets.randbits(52)} | settings | {"best": found}), None)
+            self._start(
+                GateState({"seed": secrets.randbits(52)} | settings | {"best": found}), None
+            )
         if store is not None:
             self._move_to(store, settings)
 
-    def _start(self, shelf: Shelf, store: Store | None) -> None:
-        self._shelf, self._store, self.instance = shelf, store, shelf.instance
+    def _start(self, state: GateState, store: Store | None) -> None:
+        self._state, self._store, self.instance = state, store, state.instance
         self._lock, self._answered = threading.Lock(), dict[tuple[str, str | None], Entry]()
         self._types = _numbers(self.instance.type_names)
 
     def _move_to(self, path: StrPath, settings: dict[str, Any]) -> None:
         if not os.path.exists(path):
             past = list(self._answered.values())
-            create(path, self._shelf.settings, self._shelf.to_bytes(), past)
+            create(path, self._state.settings, self._state.to_bytes(), past)
         store = _opened(path, settings)
-        self._start(Shelf({name: store.settings[name] for name in _SETTINGS}), store)
+        self._start(GateState({name: store.settings[name] for name in _SETTINGS}), store)
         with self._turn(write=False):  # a damaged state shows now, and not in a request
             pass
 
@@ -167,7 +169,7 @@ class Gate:
             return
         with self._store.turn(write) as changed:
             if changed:
-                self._shelf.from_bytes(changed)
+                self._state.load_bytes(changed)
             yield
 
     def _act(self, action: str, subject: str, argument: float, request: RequestId, k: int) -> Entry:
@@ -178,7 +180,7 @@ class Gate:
             or request == ""
         ):
             raise InputError(f"request_id must be text, a whole number or a UUID, not {request!r}")
-        key, shelf, store = None if request is None else str(request), self._shelf, self._store
+        key, state, store = None if request is None else str(request), self._state, self._store
         with self._turn(write=True):
             before = self._answered.get((action, key))
             if store and key:
@@ -191,16 +193,16 @@ class Gate:
                 return before
             reason = resource = None
             if action == "decide":
-                reason, resource = shelf.decide(k, bool(argument))
+                reason, resource = state.decide(k, bool(argument))
             elif action == "release":
-                shelf.release(k)
+                state.release(k)
             elif action == "restock":
-                shelf.restock(k, argument)
+                state.restock(k, argument)
             else:
-                shelf.period += int(argument)
+                state.period += int(argument)
             entry = action, key, subject, argument, reason, resource
             if store:
-                store.write(shelf.to_bytes(), entry)
+                store.write(state.to_bytes(), entry)
             elif key:
                 self._answered[action, key] = entry
             return entry
@@ -209,11 +211,11 @@ class Gate:
         self, customer_type: int | str, wanted: bool, request: RequestId
     ) -> tuple[Any, ...]:
         i = _number("customer type", customer_type, self._types)
-        if wanted is not True and not (wanted := truth("wanted", wanted)) and self._shelf.prepared:
+        if wanted is not True and not (wanted := truth("wanted", wanted)) and self._state.prepared:
             raise InputError("a gate that runs BestFair follows no system: leave `wanted` out")
         if request is None and self._store is None:
             with self._lock:
-                return self._shelf.decide(i, wanted)
+                return self._state.decide(i, wanted)
         return self._act("decide", self.instance.type_names[i], wanted, request, i)[4:]
 
     def decide(
@@ -253,14 +255,14 @@ class Gate:
     def remaining(self) -> Array:
         """The stock left of each resource."""
         with self._turn(write=False):
-            return self._shelf.remaining
+            return self._state.remaining
 
     @property
     def promise(self) -> str:
         """What this gate's α and δ rest on, in words."""
-        if prepared := self._shelf.prepared:
+        if prepared := self._state.prepared:
             return f"{prepared.promise} A release or a restock takes it outside that model."
-        settings = self._shelf.settings
+        settings = self._state.settings
         whom = {"nothing": "any stream of requests", "horizon": "any requests within the horizon"}
         return (
             f"alpha holds by construction. delta = {settings['delta']:.3g} holds by the ledger's "
@@ -282,11 +284,11 @@ class Gate:
     def to_json(self) -> str:
         """Everything needed to continue. It holds the seed, so keep it as private as that."""
         with self._turn(write=False):
-            state = {"period": self._shelf.period, "state": self._shelf.to_lists()}
+            state = {"period": self._state.period, "state": self._state.to_lists()}
             answered = list(self._answered.values())
             if self._store:
                 answered = self._store.entries("request_id IS NOT NULL")
-        document = {"format": _FORMAT, "version": _VERSION, **self._shelf.settings, **state}
+        document = {"format": _FORMAT, "version": _VERSION, **self._state.settings, **state}
         return json.dumps(document | {"answered": answered}, allow_nan=False, sort_keys=True)
 
     @classmethod
@@ -297,9 +299,9 @@ class Gate:
         if saved["version"] == 1:
             saved |= {"best": None, "answered": []}
         try:
-            gate._start(Shelf({name: saved[name] for name in _SETTINGS}), None)
-            gate._shelf.period = whole_number("period", saved["period"], 0)
-            gate._shelf.from_lists(saved["state"], saved["version"])
+            gate._start(GateState({name: saved[name] for name in _SETTINGS}), None)
+            gate._state.period = whole_number("period", saved["period"], 0)
+            gate._state.load_lists(saved["state"], saved["version"])
             gate._answered = {(a, k): (a, k, s, x, r, j) for a, k, s, x, r, j in saved["answered"]}
         except KeyError as error:
             raise InputError(f"the gate's state lacks the field {error}") from None
@@ -332,7 +334,7 @@ class Gate:
                 f"{path} is not a saved gate, which is Unicode text: {error}"
             ) from None
         if store is not None:
-            gate._move_to(as_path(store), gate._shelf.settings)
+            gate._move_to(as_path(store), gate._state.settings)
         return gate
 
     def __reduce__(self) -> tuple[Any, ...]:
