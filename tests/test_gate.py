@@ -14,6 +14,7 @@ from cases import MARKETS, fairness_for, one_run, seeds, sparse_network
 from hypothesis import given, settings, strategies as st
 
 import graceperiod as gp
+from graceperiod.engine.coins import draw_purchases, keys_for
 from graceperiod.estimates import proportion
 
 STORED = Path(__file__).parent / "stored"
@@ -104,7 +105,7 @@ def test_a_bad_request_is_refused_and_changes_nothing():
 @pytest.mark.parametrize(
     "edit, message",
     [
-        (lambda d: d.update(version=3), "later release"),
+        (lambda d: d.update(version=4), "later release"),
         (lambda d: d.pop("seed"), "lacks the field 'seed'"),
         (lambda d: d["state"].update(remaining=[1e9]), "exceeds the capacity"),
         (lambda d: d["state"].update(credit=[0]), "credit needs 3 numbers"),
@@ -223,3 +224,95 @@ def test_copies_continue_alike_and_a_saved_file_is_private(tmp_path):
         assert twin is not gate and twin.to_json() == gate.to_json()
     gate.save(tmp_path / "gate.json")
     assert sys.platform == "win32" or (tmp_path / "gate.json").stat().st_mode & 0o077 == 0
+
+
+@pytest.fixture(params=["in memory", "stored", "restored"])
+def sold_out(request, tmp_path):
+    """A gate on which booking 0 of type "a" was accepted, and booking 99 refused."""
+    instance = gp.Instance([1, 1], [[1], [1]], [80], type_names=["a", "b"])
+    store = None if request.param == "in memory" else tmp_path / "gate.db"
+    gate = gp.Gate(instance, FAIRNESS, 1, store=store)
+    assert gate.decide("b")
+    answers = [gate.decide("a", request_id=k) for k in range(100)]
+    assert answers[0] and not answers[99]
+    if request.param == "restored":
+        gate.save(tmp_path / "gate.json")
+        return gp.Gate.load(tmp_path / "gate.json", store=tmp_path / "new.db")
+    return gate
+
+
+def test_only_a_booking_that_holds_stock_gives_it_back(sold_out):
+    gate, before, left = sold_out, sold_out.to_json(), sold_out.remaining[0]
+    for mistake, message in [
+        (lambda: gate.release("a", request_id=99), "was refused"),
+        (lambda: gate.release("a", booking=99), "was refused"),
+        (lambda: gate.no_purchase("a", booking=99), "was refused"),
+        (lambda: gate.release("b", request_id=0), "is of type 'a'"),
+        (lambda: gate.release("a", booking="misspelt"), "no booking"),
+        (lambda: gate.no_purchase("a", booking="misspelt"), "no booking"),
+        (lambda: gate.release("a", booking=0, request_id=1), "not both"),
+    ]:
+        with pytest.raises(gp.InputError, match=message):
+            mistake()
+    assert gate.to_json() == before
+
+    for _ in range(2):
+        gate.release("a", request_id=0)
+        gate.release("a", booking=0)
+        gate.no_purchase("a", booking=1)
+        gate.release("a", request_id="an id of its own")
+    for twice in (lambda: gate.no_purchase("a", booking=0), lambda: gate.release("a", booking=1)):
+        with pytest.raises(gp.InputError, match="already given"):
+            twice()
+    assert gate.remaining[0] == left + 3
+
+
+def test_a_skip_can_be_retried_and_no_count_overflows(sold_out):
+    for _ in range(2):
+        sold_out.skip(5, request_id="night")
+    sold_out.restock(0, 1e290)
+    for mistake in (
+        lambda: sold_out.skip(6, request_id="night"),
+        lambda: sold_out.skip(2**63),
+        lambda: sold_out.restock(0, 1.7e308),
+    ):
+        with pytest.raises(gp.InputError):
+            mistake()
+    assert json.loads(sold_out.to_json())["period"] == 106
+
+
+PRICED = gp.Instance([10, 6], [[1], [1]], [20], [0.4, 0.4], 100, purchase=[0.4, 0.6])
+
+
+def sell_and_report(gate, instance, seed):
+    """The simulator's customers of this seed, who buy as they do there. Returns the answers."""
+    types, buys = gp.draw_arrivals(instance, seed), np.empty(instance.horizon, bool)
+    draw_purchases(instance.purchase.copy(), keys_for(seed, 0).purchases, 0, types, buys)
+    answers = []
+    for kind, bought in zip(types, buys, strict=True):
+        answers.append(bool(gate.skip()) if kind < 0 else gate.decide(kind))
+        if answers[-1] and not bought:
+            gate.no_purchase(kind)
+    return answers
+
+
+@pytest.mark.parametrize("method", MARKETS)
+def test_with_purchases_reported_it_runs_best_fair_as_the_simulator_does(method):
+    market = PRICED if method == "backward induction" else MARKETS[method]
+    if market is not PRICED:
+        market = market.replace(purchase=np.full(market.n_types, 0.8))
+    policy = gp.BestFair(fairness_for(method)).prepare(market)
+    for seed in range(3):
+        gate = gp.Gate(market, policy, seed, reports_purchases=True)
+        assert sell_and_report(gate, market, seed) == one_run(market, policy, seed=seed)
+    assert "no_purchase" in gate.promise
+
+
+def test_best_fair_needs_purchases_reported_and_a_grace_period_does_not(tmp_path):
+    policy, path = gp.BestFair(FAIRNESS), tmp_path / "gate.db"
+    with pytest.raises(gp.InputError, match="reports_purchases=True"):
+        gp.Gate(PRICED, policy, 0, store=path)
+    assert not path.exists() and "any stream" in gp.Gate(PRICED, FAIRNESS, 0).promise
+    gp.Gate(PRICED, policy, 0, store=path, reports_purchases=True).close()
+    with pytest.warns(UserWarning, match="no_purchase"):  # as a store of an earlier release does
+        assert gp.Gate(PRICED, policy, 0, store=path).remaining == [20]

@@ -125,12 +125,13 @@ def test_a_damaged_store_is_refused_and_left_as_it_is(path, damage):
 
 def test_a_full_disk_refuses_the_request_and_loses_nothing(path):
     gate, alone = gp.Gate(SHOP, FAIRNESS, 1, store=path), gp.Gate(SHOP, FAIRNESS, 1)
-    gate._store._db.execute("PRAGMA max_page_count = 1")  # SQLite's own way to run out of room
+    gate._record._db.execute("PRAGMA max_page_count = 1")  # SQLite's own way to run out of room
     with pytest.raises(gp.InputError, match="disk is full"):
         for _ in range(2000):
             assert gate.decide(1) == alone.decide(1)
-    gate._store._db.execute("PRAGMA max_page_count = 100000")
-    assert gate.to_json() == alone.to_json() and gate.decide(1) == alone.decide(1)
+    gate._record._db.execute("PRAGMA max_page_count = 100000")
+    assert json.loads(gate.to_json())["state"] == json.loads(alone.to_json())["state"]
+    assert gate.decide(1) == alone.decide(1)
 
 
 def test_a_saved_gate_moves_into_a_store_once(path):
@@ -151,7 +152,7 @@ def test_a_version_1_store_still_opens_and_continues(path):
 
 def test_a_later_store_is_refused(path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("graceperiod.tools.live.store.VERSION", 2)
+        patch.setattr("graceperiod.tools.live.store.VERSION", 3)
         gp.Gate(SHOP, FAIRNESS, store=path).close()
     with pytest.raises(gp.InputError, match="later release"):
         gp.Gate(SHOP, FAIRNESS, store=path)
@@ -173,3 +174,98 @@ def test_two_gates_on_one_store_run_best_fair_as_the_simulator_does(path, method
     turns = enumerate(gp.draw_arrivals(market))
     answers = [gates[t % 2].decide(i) if i >= 0 else bool(gates[t % 2].skip()) for t, i in turns]
     assert answers == one_run(market, policy)
+
+
+def test_a_backup_holds_the_whole_record_also_after_a_spell_in_memory(path):
+    gate, backup = gp.Gate(SHOP, FAIRNESS, 1, store=path, durable=False), path.with_suffix(".json")
+    for k in range(2100):  # more than a page
+        gate.decide(k % 2, k % 3 > 0, request_id=k if k % 10 == 0 else None)
+    gate.release("single")
+    gate.skip(4)
+    gate.save(backup)
+    in_memory = gp.Gate.load(backup)
+    assert in_memory.decide(1) == gate.decide(1)
+    in_memory.save(backup)
+    restored = gp.Gate.load(backup, store=path.with_name("new.db"))
+    assert len(restored.decisions()) == 2101 and restored.decisions().equals(gate.decisions())
+    assert restored.to_json() == gate.to_json()
+
+
+def test_a_record_that_began_late_says_so(path):
+    gate = gp.Gate.load(STORED / "gate_v2.json", store=path)
+    with pytest.warns(UserWarning, match="lacks 150 of the gate's 151 periods"):
+        assert len(gate.decisions()) == 1
+
+
+@pytest.mark.parametrize("request_id", [None, "late"])
+def test_a_saved_gate_does_not_move_into_a_store_that_lacks_its_sales(path, request_id):
+    saved = path.with_suffix(".json")
+    gate = gp.Gate(SHOP, FAIRNESS, 1)
+    gate.save(saved)
+    stored = gp.Gate.load(saved, store=path)
+    if request_id:
+        stored.decide(0, request_id="another")
+    gate.decide(0, request_id=request_id)
+    gate.save(saved)
+    with pytest.raises(gp.InputError, match="lacks requests"):
+        gp.Gate.load(saved, store=path)
+
+
+def test_a_store_is_neither_cloned_nor_saved_over_by_mistake(path):
+    gate = gp.Gate(SHOP, FAIRNESS, store=path)
+    gate.decide(0)
+    assert gp.Gate.load(path, store=path).remaining == [2498]
+    with pytest.raises(gp.InputError, match="a store already"):
+        gp.Gate.load(path, store=path.with_name("other.db"))
+    for suffix in ("-wal", "-shm", "-mark"):
+        with pytest.raises(gp.InputError, match="would overwrite"):
+            gate.save(f"{path}{suffix}")
+
+
+LEG = gp.Instance([10, 6], [[1], [1]], [20], [0.3, 0.3], 60, type_names=["a", "b"])
+PAST = [[0, 1] * 30, [1, -1, 0] * 20]
+
+
+@pytest.mark.parametrize("made, asked", [(None, PAST), (PAST, None), (PAST, PAST[:1])])
+def test_a_store_made_for_another_history_is_refused(path, made, asked):
+    gp.Gate(LEG, gp.BestFair(FAIRNESS, made), store=path).close()
+    for policy in (gp.BestFair(FAIRNESS, asked), gp.BestFair(FAIRNESS, asked).prepare(LEG)):
+        with pytest.raises(gp.InputError, match="another history"):
+            gp.Gate(LEG, policy, store=path)
+
+
+def test_the_same_history_opens_a_store_with_no_new_search(path, monkeypatch):
+    prepared = gp.BestFair(FAIRNESS, PAST).prepare(LEG)
+    gp.Gate(LEG, prepared, 0, store=path).close()
+    monkeypatch.setattr(gp.BestFair, "prepare", lambda *_: pytest.fail("it searched again"))
+    gate = gp.Gate(LEG, gp.BestFair(FAIRNESS, [np.array(PAST[1]), ["a", "b"] * 30]), store=path)
+    answers = [gate.decide(i) if i >= 0 else bool(gate.skip()) for i in gp.draw_arrivals(LEG)]
+    assert answers == one_run(LEG, prepared)
+
+
+SAMPLES = {
+    name: expected
+    for file in ("gate_store_v1_answers.json", "gate_v3_answers.json")
+    for name, expected in json.loads((STORED / file).read_text()).items()
+}
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_sample_continues_as_in_its_own_release_whatever_the_constants(name, path, monkeypatch):
+    for constant in ("SHARE", "SHARE_RATED", "HEAD_START", "HEADROOM"):
+        monkeypatch.setattr(f"graceperiod.engine.ledger.{constant}", 0.01)
+    gate, expected = gp.Gate.load(shutil.copy(STORED / name, path)), SAMPLES[name]
+    assert len(gate.decisions()) == expected["decisions"]
+    assert gate.remaining.tolist() == expected["remaining"]
+    answers = "".join(str(int(gate.decide(k % 2))) for k in range(len(expected["next"])))
+    assert answers == expected["next"]
+    if name.endswith(".db"):
+        assert gp.Gate.load(path).to_json() == gate.to_json()
+
+
+def test_a_version_1_store_knows_only_whether_it_had_a_history(path):
+    shutil.copy(STORED / "gate_store_v1_history.db", path)
+    with pytest.raises(gp.InputError, match="another history"):
+        gp.Gate(LEG, gp.BestFair(FAIRNESS), store=path)
+    assert len(gp.Gate(LEG, gp.BestFair(FAIRNESS, PAST), store=path).decisions()) == 4
+    assert path.read_bytes() == (STORED / "gate_store_v1_history.db").read_bytes()

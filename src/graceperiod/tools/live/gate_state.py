@@ -4,16 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from graceperiod.best import policy as best
 from graceperiod.engine import ledger
 from graceperiod.engine.coins import keys_for
 from graceperiod.engine.stock import ACCEPTED, NO_STOCK, network
 from graceperiod.errors import InputError
-from graceperiod.model.document import from_document
-from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array
 from graceperiod.policies.base import Chunk
 from graceperiod.policies.guarded_gate import GuardedGate
+
+from .settings import fairness_in, instance_in, policy_in
 
 # The order of these names is part of the store's format.
 _INTENT_FIELDS = ("credit", "blocker", "seen", "share", "planned_at", "forced", "bias")
@@ -29,26 +28,28 @@ _LEAST_VALUES = {  # where that is not 0
     "remaining": -1e-9,
 }
 _NOBODY = -1
+MOST_PERIODS = 2**52  # a store holds the period as a double
+_MOST_STOCK = 1e290
 
 
 class GateState:
     """The stock, gates and ledger of a gate with these settings. `Gate` makes it safe to share."""
 
     def __init__(self, settings: dict[str, Any]) -> None:
-        document = settings["instance"]
-        capacity = {name: document["capacity"][name] for name in settings["resources"]}
-        instance = from_document(document | {"capacity": capacity}, "its instance")
-        fairness = Fairness(settings["beta"], settings["delta"])
         self.settings = settings
-        self.instance = instance
-        self.prepared = None
-        if settings.get("best"):
-            self.prepared = best.Prepared(instance, fairness, best.from_document(settings["best"]))
+        self.instance = instance = instance_in(settings)
+        self.prepared = policy_in(settings, instance)
+        if self.prepared:
             self._seller = self.prepared._seller()
         else:
-            net = network(instance.demand, instance.capacity)
             self._seller = GuardedGate(
-                instance, net, fairness, settings["trust"], band=(0, settings["band"]), live=True
+                instance,
+                network(instance.demand, instance.capacity),
+                fairness_in(settings),
+                settings["trust"],
+                band=(0, settings["band"]),
+                live=True,
+                constants=settings["guard"],
             )
         self._coin_key = keys_for(settings["seed"], 0).gate
         self._rounding_slack = self._seller.setup.net.capacity - instance.capacity
@@ -112,15 +113,32 @@ class GateState:
             return "reopening", None
         return "not wanted", None
 
-    def release(self, i: int) -> None:
+    def skip(self, periods: int) -> None:
+        if self.period + periods > MOST_PERIODS:
+            raise InputError(f"a gate cannot count more than {MOST_PERIODS:,} periods")
+        self.period += periods
+
+    def _undo_sale(self, i: int) -> Array:
+        """Take one sale off type i's count, and return the units that it took."""
         units = self.instance.demand[i]
         if self._sold[i] < 1 or self._exceeds_supply(self.remaining + units):
             raise InputError(f"type {self.instance.type_names[i]!r} has no sale left to release")
         self._sold[i] -= 1
+        return units
+
+    def no_purchase(self, i: int) -> None:
+        """Leave the state as if the customer had been accepted and taken nothing."""
+        self._run.remaining[:] += self._undo_sale(i)
+        self._forget_quotes()
+
+    def release(self, i: int) -> None:
+        units = self._undo_sale(i)
         share_of_stock = units / np.maximum(self.instance.capacity, units + 1e-300)
         self._add_stock(units, renewed_share=share_of_stock)
 
     def restock(self, j: int, amount: float) -> None:
+        if self._supplied[j] + amount > _MOST_STOCK:
+            raise InputError(f"a gate cannot count more than {_MOST_STOCK:g} units")
         units = np.zeros(self.instance.n_resources)
         units[j] = amount
         self._supplied += units

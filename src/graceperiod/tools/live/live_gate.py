@@ -4,40 +4,42 @@ import json
 import math
 import os
 import secrets
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from numbers import Integral, Real
+from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
-from uuid import UUID
 
-from graceperiod.best import policy as best
 from graceperiod.errors import InputError, truth, whole_number
-from graceperiod.files import (
-    StrPath,
-    as_path,
-    check_format,
-    parse_json,
-    read_bytes,
-    write_atomically,
-)
-from graceperiod.model.document import to_document
-from graceperiod.model.fairness import Fairness, checked
-from graceperiod.model.instance import Array, Instance, checked_instance
+from graceperiod.files import StrPath, as_path, read_bytes, write_atomically
+from graceperiod.model.fairness import Fairness
+from graceperiod.model.instance import Array, Instance
 from graceperiod.policies.base import Trust
 from graceperiod.policies.fair import BAND
 
+from . import bookmark, saved, settings
+from .connection import flush_to_disk
 from .gate_state import GateState
-from .store import Entry, Store, StoreError, create, is_store
+from .record import Entry, MemoryRecord, decisions_frame
+from .request_checks import RequestId, check_booking, earlier_answer, id_text, number_of
+from .store import Store, StoreError, create, is_store
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FORMAT, _VERSION = "graceperiod-gate", 2
-_SETTINGS = ("instance", "resources", "beta", "delta", "best", "band", "trust", "seed")
-RequestId = str | int | UUID | None
+_UNREPORTED_PURCHASES = (
+    "BestFair counts on the stock of accepted customers who do not buy, so its delta holds only if "
+    "you tell the gate of each: call gate.no_purchase(customer_type), and make the gate with "
+    "reports_purchases=True"
+)
+_SQLITE_HEADER = b"SQLite format 3"
+_TRUSTED = {
+    "nothing": "any stream of requests",
+    "horizon": "any requests within the horizon",
+    "rates": "customers drawn from the rates",
+}
 
 
 class Decision(NamedTuple):
@@ -61,35 +63,6 @@ def _warn_of_known_coins() -> None:
     )
 
 
-def _number(noun: str, given: object, numbers: dict[str, int]) -> int:
-    if isinstance(given, str):
-        if given in numbers:
-            return numbers[given]
-    elif (type(given) is int or isinstance(given, Integral)) and not isinstance(given, bool):
-        if 0 <= int(given) < len(numbers):
-            return int(given)
-    raise InputError(
-        f"unknown {noun} {given!r}: give a number from 0 to {len(numbers) - 1}, or a name such "
-        f"as {next(iter(numbers))!r}"
-    )
-
-
-def _numbers(names: Sequence[str]) -> dict[str, int]:
-    return {name: k for k, name in enumerate(names)}
-
-
-def _opened(path: StrPath, settings: dict[str, Any]) -> Store:
-    """The store, if it was made with these settings."""
-    store = Store(path)
-    for name, value in settings.items():
-        stored = store.settings[name]
-        if (bool(stored) != bool(value)) if name == "best" else stored != value:
-            what = {"beta": "alpha", "resources": "instance", "best": "policy"}.get(name, name)
-            store.close()
-            raise StoreError(f"{path} was made for another {what}. It is unchanged.")
-    return store
-
-
 class Gate:
     """Gives fair answers to live requests. See docs/live-gate.md.
 
@@ -105,118 +78,106 @@ class Gate:
         trust: "nothing" keeps the guarantee for any number and order of requests. "horizon" and
             "rates" hold back less stock, and refuse requests past the horizon with an error.
         store: a SQLite file that keeps the state. It is opened if it exists, and else created.
+        durable: flush each request to the store's disk before answering, so that it survives a
+            power cut. False is faster, and a power cut can then lose the last 200 requests.
+        reports_purchases: you will call `no_purchase` for each accepted customer who does not buy.
+            `BestFair` needs that on an instance whose `purchase` is below 1.
     """
 
     def __init__(
         self,
         instance: Instance,
-        fairness: Fairness | best.BestFair | best.Prepared,
+        fairness: Fairness | settings.BestPolicy,
         seed: int | None = ...,  # type: ignore[assignment]
         *,
         band: float = BAND,
         trust: Trust = "nothing",
         store: StrPath | None = None,
+        durable: bool = True,
+        reports_purchases: bool = False,
     ) -> None:
-        policy = fairness if isinstance(fairness, best.BestFair | best.Prepared) else None
-        fair = checked(policy.fairness if policy else fairness)
-        if policy and (band != BAND or trust not in ("nothing", "rates")):
-            raise InputError("a gate that runs BestFair has no band, and trusts the rates")
-        if not isinstance(band, Real):
-            raise InputError(f"band must be a number, not {band!r}")
-        settings: dict[str, Any] = {
-            "instance": to_document(checked_instance(instance)),
-            "resources": list(instance.resource_names),  # a database may reorder an object's keys
-            "beta": fair.beta,
-            "delta": fair.delta,
-            "best": policy,
-            "band": float(band),
-            "trust": "rates" if policy else trust,
-        }
+        asked = settings.asked_for(instance, fairness, band, trust)
+        durable = truth("durable", durable)
         given: object = seed
         if given is ... and store is None:
             _warn_of_known_coins()
             given = 0
         if given is not ... and given is not None:
-            settings["seed"] = whole_number("seed", given, 0)
-        if store is None or not os.path.exists(as_path(store)):
-            found = policy and best.to_document(policy.prepare(instance).found)
-            self._start(
-                GateState({"seed": secrets.randbits(52)} | settings | {"best": found}), None
-            )
+            asked["seed"] = whole_number("seed", given, 0)
+
+        is_new = store is None or not os.path.exists(as_path(store))
+        needs_reports = asked["best"] and instance.purchase.min() < 1
+        if needs_reports and not truth("reports_purchases", reports_purchases):
+            if is_new:
+                raise InputError(_UNREPORTED_PURCHASES)
+            warnings.warn(_UNREPORTED_PURCHASES, stacklevel=2)
+
+        if is_new:
+            chosen = settings.for_new_gate(asked, instance, fairness, seed=secrets.randbits(52))
+            self._start(GateState(chosen), MemoryRecord())
+            if store is not None:
+                self._create_store(store)
         if store is not None:
-            self._move_to(store, settings)
+            self._open(Store(store, durable), asked)
 
-    def _start(self, state: GateState, store: Store | None) -> None:
-        self._state, self._store, self.instance = state, store, state.instance
-        self._lock, self._answered = threading.Lock(), dict[tuple[str, str | None], Entry]()
-        self._types = _numbers(self.instance.type_names)
+    def _start(self, state: GateState, record: MemoryRecord | Store) -> None:
+        self.instance = state.instance
+        self._state = state
+        self._record = record
+        self._types = {name: i for i, name in enumerate(self.instance.type_names)}
+        self._resources = {name: j for j, name in enumerate(self.instance.resource_names)}
 
-    def _move_to(self, path: StrPath, settings: dict[str, Any]) -> None:
-        if not os.path.exists(path):
-            past = list(self._answered.values())
-            create(path, self._state.settings, self._state.to_bytes(), past)
-        store = _opened(path, settings)
-        self._start(GateState({name: store.settings[name] for name in _SETTINGS}), store)
-        with self._turn(write=False):  # a damaged state shows now, and not in a request
-            pass
+    def _create_store(self, path: StrPath) -> None:
+        create(path, self._state.settings, self._state.to_bytes(), self._record.pages())
+
+    def _open(self, store: Store, asked: settings.Settings) -> None:
+        """Continue from a store, if it was made with the settings asked for."""
+        try:
+            stored = settings.from_stored(store.settings)
+            if difference := settings.first_difference(stored, asked):
+                raise StoreError(
+                    f"{store.path} was made for another {difference}. It is unchanged."
+                )
+            self._start(GateState(stored), store)
+            with self._turn(write=False):  # so that the state is the store's from now on
+                pass
+        except BaseException:
+            store.close()
+            raise
 
     @contextmanager
     def _turn(self, write: bool) -> Iterator[None]:
         """Hold the gate, with its state up to date."""
-        if self._store is None:
-            with self._lock:
-                yield
-            return
-        with self._store.turn(write) as changed:
-            if changed:
-                self._state.load_bytes(changed)
+        with self._record.turn(write) as newer_state:
+            if newer_state:
+                self._state.load_bytes(newer_state)
             yield
 
-    def _act(self, action: str, subject: str, argument: float, request: RequestId, k: int) -> Entry:
+    def _once(self, request: Entry, act: Callable[[], tuple[str, str | None] | None]) -> Entry:
         """Carry out a request, unless its id was seen before. A store commits before it returns."""
-        if (
-            isinstance(request, bool)
-            or not isinstance(request, str | Integral | UUID | None)
-            or request == ""
-        ):
-            raise InputError(f"request_id must be text, a whole number or a UUID, not {request!r}")
-        key, state, store = None if request is None else str(request), self._state, self._store
         with self._turn(write=True):
-            before = self._answered.get((action, key))
-            if store and key:
-                before = next(
-                    iter(store.entries("action = ? AND request_id = ?", action, key)), None
-                )
-            if before and (before[2] != subject or (action == "restock" and before[3] != argument)):
-                raise InputError(f"request_id {key!r} was already used for another request")
-            if before:
-                return before
-            reason = resource = None
-            if action == "decide":
-                reason, resource = state.decide(k, bool(argument))
-            elif action == "release":
-                state.release(k)
-            elif action == "restock":
-                state.restock(k, argument)
-            else:
-                state.period += int(argument)
-            entry = action, key, subject, argument, reason, resource
-            if store:
-                store.write(state.to_bytes(), entry)
-            elif key:
-                self._answered[action, key] = entry
-            return entry
+            if first := earlier_answer(self._record, request):
+                return first
+            if answer := act():
+                reason, resource = answer
+                request = request._replace(reason=reason, resource=resource)
+            self._record.append(request, self._state.to_bytes)
+            return request
 
     def _decide(
-        self, customer_type: int | str, wanted: bool, request: RequestId
-    ) -> tuple[Any, ...]:
-        i = _number("customer type", customer_type, self._types)
-        if wanted is not True and not (wanted := truth("wanted", wanted)) and self._state.prepared:
-            raise InputError("a gate that runs BestFair follows no system: leave `wanted` out")
-        if request is None and self._store is None:
-            with self._lock:
+        self, customer_type: int | str, wanted: bool, request_id: RequestId
+    ) -> tuple[str, str | None]:
+        i = number_of("customer type", customer_type, self._types)
+        if wanted is not True:
+            wanted = truth("wanted", wanted)
+            if not wanted and self._state.prepared:
+                raise InputError("a gate that runs BestFair follows no system: leave `wanted` out")
+        if request_id is None and not self._record.keeps_all:  # nothing to look up or to keep
+            with self._record.lock:
                 return self._state.decide(i, wanted)
-        return self._act("decide", self.instance.type_names[i], wanted, request, i)[4:]
+        request = Entry("decide", id_text(request_id), self.instance.type_names[i], float(wanted))
+        entry = self._once(request, lambda: self._state.decide(i, wanted))
+        return str(entry.reason), entry.resource
 
     def decide(
         self, customer_type: int | str, wanted: bool = True, *, request_id: RequestId = None
@@ -225,7 +186,8 @@ class Gate:
 
         A request that repeats a `request_id` gets the first answer, and changes nothing.
         """
-        return self._decide(customer_type, wanted, request_id)[0] == "accepted"
+        reason, _ = self._decide(customer_type, wanted, request_id)
+        return reason == "accepted"
 
     def decide_with_reason(
         self, customer_type: int | str, wanted: bool = True, *, request_id: RequestId = None
@@ -234,22 +196,64 @@ class Gate:
         reason, resource = self._decide(customer_type, wanted, request_id)
         return Decision(reason == "accepted", reason, resource)
 
-    def release(self, customer_type: int | str, *, request_id: RequestId = None) -> None:
-        """A customer of this type cancels, and their stock comes back."""
-        i = _number("customer type", customer_type, self._types)
-        self._act("release", self.instance.type_names[i], 1, request_id, i)
+    def release(
+        self, customer_type: int | str, *, request_id: RequestId = None, booking: RequestId = None
+    ) -> None:
+        """A customer of this type cancels, and their stock comes back.
+
+        Args:
+            booking: the `request_id` of the sale. It must have been accepted, for this type. Its
+                stock comes back once, however often this is called.
+            request_id: in place of `booking`, an id of the cancellation's own. If a booking has
+                the same id, this releases that booking.
+        """
+        if booking is not None and request_id is not None:
+            raise InputError("give booking or request_id, and not both: either makes a retry safe")
+        key = id_text(booking, "booking") or id_text(request_id)
+        self._give_back("release", self._state.release, customer_type, key, booking is not None)
+
+    def no_purchase(self, customer_type: int | str, *, booking: RequestId = None) -> None:
+        """An accepted customer did not buy, so the stock held for them comes back.
+
+        Unlike a cancellation this is part of the model, and adds nothing to δ.
+
+        Args:
+            booking: the `request_id` of that customer, as in `release`.
+        """
+        key = id_text(booking, "booking")
+        self._give_back("no purchase", self._state.no_purchase, customer_type, key, must_exist=True)
+
+    def _give_back(
+        self,
+        action: str,
+        undo: Callable[[int], None],
+        customer_type: int | str,
+        key: str | None,
+        must_exist: bool,
+    ) -> None:
+        i = number_of("customer type", customer_type, self._types)
+        request = Entry(action, key, self.instance.type_names[i], 1.0)
+
+        def act() -> None:
+            check_booking(self._record, request, must_exist)
+            undo(i)
+
+        self._once(request, act)
 
     def restock(self, resource: int | str, amount: float, *, request_id: RequestId = None) -> None:
         """Add stock. The resource gets a fresh share of δ."""
-        names = self.instance.resource_names
-        j = _number("resource", resource, _numbers(names))
+        j = number_of("resource", resource, self._resources)
         if isinstance(amount, bool) or not isinstance(amount, Real) or not 0 <= amount < math.inf:
             raise InputError(f"amount must be a finite number of at least 0, not {amount!r}")
-        self._act("restock", names[j], float(amount), request_id, j)
+        units = abs(float(amount))  # a store would not give -0.0 back
+        request = Entry("restock", id_text(request_id), self.instance.resource_names[j], units)
+        self._once(request, lambda: self._state.restock(j, units))
 
-    def skip(self, periods: int = 1) -> None:
+    def skip(self, periods: int = 1, *, request_id: RequestId = None) -> None:
         """Let periods pass in which nobody came."""
-        self._act("skip", "", whole_number("periods", periods, 0), None, 0)
+        count = whole_number("periods", periods, 0)
+        request = Entry("skip", id_text(request_id), "", float(count))
+        self._once(request, lambda: self._state.skip(count))
 
     @property
     def remaining(self) -> Array:
@@ -261,84 +265,118 @@ class Gate:
     def promise(self) -> str:
         """What this gate's α and δ rest on, in words."""
         if prepared := self._state.prepared:
-            return f"{prepared.promise} A release or a restock takes it outside that model."
-        settings = self._state.settings
-        whom = {"nothing": "any stream of requests", "horizon": "any requests within the horizon"}
+            promise = prepared.promise
+            if self.instance.purchase.min() < 1:
+                promise += (
+                    " That is so only if each accepted customer who does not buy is reported with "
+                    "no_purchase before the next request."
+                )
+            return f"{promise} A release or a restock takes it outside that model."
+        chosen = self._state.settings
         return (
-            f"alpha holds by construction. delta = {settings['delta']:.3g} holds by the ledger's "
-            f"proof, for {whom.get(settings['trust'], 'customers drawn from the rates')}, and is "
-            "renewed with the stock."
+            f"alpha holds by construction. delta = {chosen['delta']:.3g} holds by the ledger's "
+            f"proof, for {_TRUSTED[chosen['trust']]}, and is renewed with the stock."
         )
 
     def decisions(self) -> "pd.DataFrame":
-        """A stored gate's decisions in order, as `audit_log` takes them."""
-        if self._store is None:
+        """The decisions in order, as `audit_log` takes them, of a stored gate or of its backup."""
+        if not self._record.keeps_all:
             raise InputError("only a gate with a store keeps a record of its decisions")
-        return self._store.decisions()
+        with self._turn(write=False):
+            periods = self._state.period
+            pages = self._record.pages()
+        frame, recorded = decisions_frame(pages)
+        if recorded < periods:
+            warnings.warn(
+                f"The record lacks {periods - recorded:,} of the gate's {periods:,} periods, from "
+                "before it had this store. Of that time it has only the requests with an id, and "
+                "those may not have been neighbours.",
+                stacklevel=2,
+            )
+        return frame
 
     def close(self) -> None:
         """Let go of the store's file. It is opened again if the gate is used."""
-        if self._store:
-            self._store.close()
+        self._record.close()
 
     def to_json(self) -> str:
-        """Everything needed to continue. It holds the seed, so keep it as private as that."""
+        """Everything needed to continue, and the record. It holds the seed, so keep it private."""
         with self._turn(write=False):
-            state = {"period": self._state.period, "state": self._state.to_lists()}
-            answered = list(self._answered.values())
-            if self._store:
-                answered = self._store.entries("request_id IS NOT NULL")
-        document = {"format": _FORMAT, "version": _VERSION, **self._state.settings, **state}
-        return json.dumps(document | {"answered": answered}, allow_nan=False, sort_keys=True)
+            snapshot = saved.snapshot(self._state, self._record.keeps_all)
+            pages = self._record.pages()
+        return saved.to_text(snapshot, pages)
 
     @classmethod
     def from_json(cls, text: str) -> "Gate":
         """A gate in memory that continues exactly as the saved one would have."""
-        saved, gate = parse_json(text, "the gate's state"), cls.__new__(cls)
-        check_format(saved, _FORMAT, _VERSION, "the gate's state")
-        if saved["version"] == 1:
-            saved |= {"best": None, "answered": []}
-        try:
-            gate._start(GateState({name: saved[name] for name in _SETTINGS}), None)
-            gate._state.period = whole_number("period", saved["period"], 0)
-            gate._state.load_lists(saved["state"], saved["version"])
-            gate._answered = {(a, k): (a, k, s, x, r, j) for a, k, s, x, r, j in saved["answered"]}
-        except KeyError as error:
-            raise InputError(f"the gate's state lacks the field {error}") from None
-        except (TypeError, ValueError) as error:
-            raise InputError(f"the gate's state is damaged: {error}") from None
+        gate = cls.__new__(cls)
+        gate._start(*saved.from_text(text))
         return gate
 
     def save(self, path: StrPath) -> None:
         """Write `to_json` to a file, atomically. A new file is readable by its owner only."""
-        if is_store(path):
-            raise InputError(f"{path} is a gate's store, which saving would overwrite")
+        target = os.path.realpath(as_path(path))
+        for suffix in ("", "-wal", "-shm", bookmark.SUFFIX):
+            if is_store(target.removesuffix(suffix)):
+                raise InputError(f"{path} is part of a gate's store, which saving would overwrite")
         write_atomically(path, self.to_json(), mode=0o600)
+        flush_to_disk(Path(target).parent)
 
     @classmethod
-    def load(cls, path: StrPath, *, store: StrPath | None = None) -> "Gate":
+    def load(cls, path: StrPath, *, store: StrPath | None = None, durable: bool = True) -> "Gate":
         """Continue from a saved file, or open a store with the settings that it was made with.
 
         Args:
             store: move the saved gate there. If it was moved before, that store is opened as it is.
+            durable: as in `Gate`.
         """
-        if is_store(path) and store is None:
-            gate = cls.__new__(cls)
-            gate._move_to(path, {})
-            return gate
-        data = read_bytes(path)
-        try:
-            gate = cls.from_json(data.decode(json.detect_encoding(data)))
-        except UnicodeError as error:
-            raise InputError(
-                f"{path} is not a saved gate, which is Unicode text: {error}"
-            ) from None
+        durable = truth("durable", durable)
+        data = _SQLITE_HEADER if is_store(path) else read_bytes(path)  # only SQLite opens a store
+        if data.startswith(_SQLITE_HEADER):
+            if store is not None and os.path.realpath(as_path(store)) != os.path.realpath(path):
+                raise InputError(
+                    f"{path} is a store already, and a second would sell the same stock again. To "
+                    "move it, save its gate to a file, and load that file with the new store"
+                )
+            return cls._from_store(path, durable)
+        gate = cls.from_json(_text_of(data, path))
         if store is not None:
-            gate._move_to(as_path(store), gate._state.settings)
+            gate._move_to(as_path(store), durable)
         return gate
+
+    @classmethod
+    def _from_store(cls, path: StrPath, durable: bool, identity: str = "") -> "Gate":
+        """Pickles call this by its name."""
+        gate = cls.__new__(cls)
+        gate._open(Store(path, durable, identity), asked={})
+        return gate
+
+    def _move_to(self, path: Path, durable: bool) -> None:
+        """A store that exists must have all that this gate has, or its sales would be lost."""
+        if not path.exists():
+            self._create_store(path)
+        period = self._state.period
+        pages = self._record.pages()
+        self._open(Store(path, durable), self._state.settings)
+        stored = (tuple(entry) for page in self._record.pages() for entry in page)
+        # Each search goes on where the last one ended, so this also compares their order.
+        has_entries = all(tuple(entry) in stored for page in pages for entry in page)
+        if not has_entries or self._state.period < period:
+            self.close()
+            raise StoreError(
+                f"{path} exists, and lacks requests that the saved gate has answered. It is "
+                "unchanged. To restore the saved gate, give it a store that does not exist yet."
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of a stored gate shares its store. A copy of one in memory goes its own way."""
-        if self._store:
-            return type(self).load, (self._store.path,)
+        if isinstance(store := self._record, Store):
+            return type(self)._from_store, (store.path, store.durable, store.identity)
         return type(self).from_json, (self.to_json(),)
+
+
+def _text_of(data: bytes, path: StrPath) -> str:
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeError as error:
+        raise InputError(f"{path} is not a saved gate, which is Unicode text: {error}") from None

@@ -1,0 +1,93 @@
+"""A gate's record: an entry for each request that it carried out, in order."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .forks import close_at_forks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ACTIONS = ("decide", "release", "no purchase", "restock", "skip")
+PAGE = 2_000  # entries read at a time, so that other threads never wait for a long record
+
+
+class Entry(NamedTuple):
+    action: str
+    request_id: str | None
+    subject: str
+    """The name of the type, or of the resource for a restock."""
+    argument: float
+    """Whether the customer was wanted, the amount restocked, or the periods skipped."""
+    reason: str | None = None
+    resource: str | None = None
+
+
+Page = Sequence[Sequence[Any]]
+"""Consecutive entries, each as its fields in order."""
+
+
+class MemoryRecord:
+    """The record of a gate without a store. `Store` has the same methods.
+
+    Args:
+        keeps_all: also keep the requests without an id, which no retry needs.
+    """
+
+    def __init__(self, entries: Iterable[Entry] = (), keeps_all: bool = False) -> None:
+        self.lock = threading.Lock()
+        self.keeps_all = keeps_all
+        self._entries = list(entries)
+        self._by_id = {(e.action, e.request_id): e for e in self._entries if e.request_id}
+        close_at_forks(self)
+
+    @contextmanager
+    def turn(self, write: bool) -> Iterator[bytes | None]:
+        with self.lock:
+            yield None
+
+    def find(self, action: str, request_id: str) -> Entry | None:
+        return self._by_id.get((action, request_id))
+
+    def append(self, entry: Entry, state: Callable[[], bytes]) -> None:
+        if entry.request_id:
+            self._by_id[entry.action, entry.request_id] = entry
+        if entry.request_id or self.keeps_all:
+            self._entries.append(entry)
+
+    def pages(self) -> Iterator[Page]:
+        """The entries up to now. They may be read after the turn has ended."""
+        length = len(self._entries)
+        return (self._entries[k : min(k + PAGE, length)] for k in range(0, length, PAGE))
+
+    def close(self) -> None:
+        """It holds no file."""
+
+
+def decisions_frame(pages: Iterable[Page]) -> tuple["pd.DataFrame", int]:
+    """The decisions among these entries, and the number of periods that the entries cover."""
+    import pandas as pd
+
+    text = pd.Series([""]).dtype  # which depends on the version of pandas
+    parts = []
+    periods = 0
+    for page in chain([[]], pages):  # the empty page gives an empty record its columns
+        entries = [Entry(*row) for row in page]
+        decided = [entry for entry in entries if entry.action == "decide"]
+        periods += len(decided)
+        periods += sum(int(entry.argument) for entry in entries if entry.action == "skip")
+        columns = {
+            "type": pd.Series([entry.subject for entry in decided], dtype=text),
+            "accepted": pd.Series([entry.reason == "accepted" for entry in decided], dtype=bool),
+            "wanted": pd.Series([entry.argument == 1 for entry in decided], dtype=bool),
+            "reason": pd.Series([entry.reason for entry in decided], dtype=text),
+            "resource": pd.Series([entry.resource for entry in decided], dtype=text),
+            "request_id": pd.Series([entry.request_id for entry in decided], dtype=text),
+        }
+        parts.append(pd.DataFrame(columns))
+    frame = pd.concat(parts, ignore_index=True)
+    frame.insert(0, "order", frame.index + 1)
+    return frame, periods
