@@ -1,6 +1,8 @@
 """The speed of a live gate. Run by `make bench`."""
 
+import os
 import tempfile
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -9,42 +11,90 @@ import numpy as np
 from benchmark import T, market
 
 import graceperiod as gp
+from graceperiod.tools.live import record, store
+
+FAIRNESS = gp.Fairness(0.05, 1 / T)
 
 
-def latency():
-    instance = market(T)
-    gate, seconds = gp.Gate(instance, gp.Fairness(0.05, 1 / T), 0), []
-    for kind in gp.draw_arrivals(instance).tolist():
+def time_each(calls):
+    seconds = []
+    for call in calls:
         began = time.perf_counter()
-        gate.decide(kind, True)
+        call()
         seconds.append(time.perf_counter() - began)
-    print(
-        "Gate.decide: median {:.1f} µs, 99th percentile {:.1f} µs".format(
-            *np.quantile(seconds, [0.5, 0.99]) * 1e6
-        )
-    )
+    median, worst = np.quantile(seconds, [0.5, 0.99]) * 1e6
+    return f"median {median:,.1f} µs, 99th percentile {worst:,.1f} µs"
 
 
-def requests_to(path, name, count=5_000):
-    gate, kinds = gp.Gate.load(path), gp.draw_arrivals(market(count)).tolist()
-    time.sleep(-time.time() % 2)  # so that all start together
+def requests(gate, count, name=None):
+    for k, kind in enumerate(gp.draw_arrivals(market(count)).tolist()):
+        request_id = name and f"{name}-{k}"
+        yield lambda kind=kind, request_id=request_id: gate.decide(kind, request_id=request_id)
+
+
+def in_memory():
+    print("Gate.decide in memory:", time_each(requests(gp.Gate(market(T), FAIRNESS, 0), T)))
+
+
+def disk_flush(folder):
+    """What a durable decision cannot beat on this disk."""
+    with open(folder / "flush", "wb", buffering=0) as file:
+        flushes = [lambda: (file.write(bytes(16_384)), os.fsync(file.fileno()))] * 500
+        print("Writing and flushing 16 kB:", time_each(flushes))
+
+
+def worker(path, durable, name, start_at):
+    calls = list(requests(gp.Gate.load(path, durable=durable), 2_000, name))
+    time.sleep(max(start_at - time.time(), 0))  # so that all start together
     began = time.time()
-    for k, kind in enumerate(kinds):
-        gate.decide(kind, request_id=f"{name}-{k}")
-    return began, time.time(), len(kinds)
+    for call in calls:
+        call()
+    return began, time.time(), len(calls)
 
 
-def stored_gate():
-    with tempfile.TemporaryDirectory(dir="results") as folder, ProcessPoolExecutor(4) as pool:
-        gp.Gate(
-            market(T), gp.Fairness(0.05, 1 / T), store=(path := Path(folder, "gate.db"))
-        ).close()
-        began, ended, counts = zip(*pool.map(requests_to, [path] * 4, "abcd"), strict=True)
-    rate = sum(counts) / (max(ended) - min(began))
-    print(f"A stored gate, from four processes with request ids: {rate:,.0f} decisions a second")
+def stored(folder, durable):
+    path = folder / f"durable-{durable}.db"
+    gate = gp.Gate(market(T), FAIRNESS, store=path, durable=durable)
+    print(f"Stored, durable={durable}:", time_each(requests(gate, 5_000, "alone")))
+    gate.close()
+    with ProcessPoolExecutor(4) as pool:
+        start_at = time.time() + 3
+        jobs = [pool.submit(worker, path, durable, name, start_at) for name in "abcd"]
+        began, ended, counts = zip(*(job.result() for job in jobs), strict=True)
+    print(f"  from four processes: {sum(counts) / (max(ended) - min(began)):,.0f} a second")
+
+
+def longest_wait(gate, work):
+    """How long `work` takes, and the longest that another thread's request waits meanwhile."""
+    thread, longest = threading.Thread(target=work), 0.0
+    began = last = time.perf_counter()
+    thread.start()
+    while thread.is_alive():
+        time.sleep(0.01)
+        gate.decide(0)
+        longest = max(longest, time.perf_counter() - last - 0.01)
+        last = time.perf_counter()
+    return f"{last - began:.1f} s, and another thread waits at most {longest * 1e3:.0f} ms"
+
+
+def long_record(folder, rows=1_000_000):
+    """The record is written directly, as a million decisions would take minutes."""
+    empty, path = gp.Gate(market(T), FAIRNESS, 0), folder / "long.db"
+    sales = (record.Entry("decide", f"id-{k}", "type 0", 1.0, "accepted") for k in range(rows))
+    store.create(path, empty._state.settings, empty._state.to_bytes(), ([sale] for sale in sales))
+    began = time.perf_counter()
+    gate = gp.Gate.load(path, durable=False)
+    print(f"With {rows:,} requests, opening takes {time.perf_counter() - began:.1f} s")
+    print("  decisions():", longest_wait(gate, gate.decisions))
+    print("  save():", longest_wait(gate, lambda: gate.save(folder / "backup.json")))
+    gate.close()
 
 
 if __name__ == "__main__":
     Path("results").mkdir(exist_ok=True)
-    latency()
-    stored_gate()
+    in_memory()
+    with tempfile.TemporaryDirectory(dir="results") as name:
+        disk_flush(Path(name))
+        stored(Path(name), durable=True)
+        stored(Path(name), durable=False)
+        long_record(Path(name))
