@@ -9,7 +9,7 @@ from graceperiod.errors import InputError
 
 FOUND, BAD_INPUT, INTERNAL, INTERRUPTED = 1, 2, 3, 130
 SCHEDULER: dict[str, Any] = {"metavar": "ADDRESS", "help": "run sweeps on this Dask scheduler"}
-_READING = ("encoding", "decimal", "dates", "sheet", "discount", "yes", "no", "skip")
+_READING = ("encoding", "decimal", "dates", "sheet", "discount", "yes", "no", "skip", "ignore")
 
 
 def new_command(
@@ -60,7 +60,13 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_reading(parser: argparse.ArgumentParser, roles: str, value: str) -> Any:
     add = parser.add_argument_group("reading the file (usually not needed)").add_argument
-    add("--column", action="append", default=[], metavar="ROLE=NAME", help=f"repeatable: {roles}")
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="ROLE=NAME",
+        help=f"repeatable: {roles}. ROLE= says that no column plays the role",
+    )
     add(
         "--where",
         action="append",
@@ -68,6 +74,7 @@ def add_reading(parser: argparse.ArgumentParser, roles: str, value: str) -> Any:
         metavar="COLUMN=VALUE",
         help="repeatable: read only the rows that have this value",
     )
+    add("--ignore", action="append", metavar="COLUMN", help="repeatable: read the file without it")
     add("--encoding", help="such as cp1250")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--dates", choices=["day-first", "month-first"], help="how to read 12/1/2010")

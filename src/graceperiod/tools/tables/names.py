@@ -13,6 +13,8 @@ _PARTS = """account amount at booking by cancel code cost count created customer
     timestamp total type unit units user value""".split()
 _JOINED = re.compile("|".join(sorted(_PARTS, key=len, reverse=True)))
 _CURRENCIES = {"gbp", "eur", "usd"}
+MONEY = frozenset("price total subtotal amount revenue sales value".split())
+OF_A_LINE = "line item product order ordered sold sale sales purchase purchased of net"
 
 
 def plain(name: object) -> str:
@@ -55,3 +57,7 @@ class Role(NamedTuple):
 
 def role(names: str, extras: str, numeric: bool = False) -> Role:
     return Role(names.split(), frozenset(extras.split()), numeric)
+
+
+BY_CONTENT = Role(())
+"""A role that no name gives: its column is found by what it holds, unless the user names it."""

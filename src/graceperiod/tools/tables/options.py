@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from graceperiod.errors import InputError
+from graceperiod.errors import InputError, listed
 
 _CHOICES = {
     "decimal": (".", ","),
@@ -29,6 +29,12 @@ class Options:
     skip: Any = None
     where: Mapping[str, Any] = field(default_factory=dict)
     """For a column's name: the value, or list of values, that a row must have there to be read."""
+    ignore: Any = None
+    """The name of a column, or a list of names, to read the file without."""
+
+    def says_none(self, role: str) -> bool:
+        """Whether the user says that no column plays the role."""
+        return role in self.columns and all(name == "" for name in listed(self.columns[role]))
 
     @classmethod
     def of(cls, **given: Any) -> "Options":

@@ -1,12 +1,15 @@
 """The sum that opens every report: rows and money read, dropped by reason, and kept."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from graceperiod.model.instance import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Entry(NamedTuple):
@@ -17,7 +20,7 @@ class Entry(NamedTuple):
     money: float | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Tally:
     """What became of a file's rows. In rows and in money, `read` is `dropped` plus `kept`."""
 
@@ -39,15 +42,37 @@ class Tally:
         dropped = [Entry(**entry) for entry in stored["dropped"]]
         return cls(Entry(**stored["read"]), dropped, Entry(**stored["kept"]), stored["warnings"])
 
+    @classmethod
+    def of_rows(
+        cls, dropped: Mapping[str, int], kept: int, warnings: Sequence[str] = ()
+    ) -> "Tally":
+        """For rows that have no amounts."""
+        return cls(
+            read=Entry("read", kept + sum(dropped.values()), None),
+            dropped=[Entry(reason, rows, None) for reason, rows in dropped.items() if rows],
+            kept=Entry("kept", kept, None),
+            warnings=list(warnings),
+        )
+
     def _labelled(self) -> Iterator[Entry]:
         yield self.read
         for entry in self.dropped:
             yield entry._replace(reason=f"dropped: {entry.reason}")
         yield self.kept
 
-    def __str__(self) -> str:
+    def warning_lines(self) -> list[str]:
+        return [f"Warning: {warning}" for warning in self.warnings]
+
+    def frame(self) -> "pd.DataFrame":
+        """The sum as a table, for a notebook."""
+        import pandas as pd  # only here, as a stored calibration is opened without it
+
+        table = pd.DataFrame(self._labelled()).rename(columns={"reason": "the sum"})
+        return table.drop(columns="money") if self.read.money is None else table
+
+    def __repr__(self) -> str:
         has_money = self.read.money is not None
-        lines = [f"Warning: {warning}" for warning in self.warnings]
+        lines = self.warning_lines()
         lines.append(f"{'rows':>12}" + (f"{'money':>18}" if has_money else ""))
         for reason, rows, money in self._labelled():
             amount = "not read" if money is None else f"{money:,.2f}"
@@ -72,7 +97,9 @@ class Sieve:
         self._read = Entry("read", rows + sum(left_out.values()), self._sum(self.keep))
 
     def _sum(self, rows: Array) -> float | None:
-        return None if self._money is None else round(float(np.nansum(self._money[rows])), 2) + 0.0
+        if self._money is None or (rows.any() and np.isnan(self._money[rows]).all()):
+            return None
+        return round(float(np.nansum(self._money[rows])), 2) + 0.0  # which turns -0 into 0
 
     def drop(self, reason: str, bad: Array, asked: bool = False) -> None:
         """Drop the `bad` rows that are still kept. What the user `asked` for raises no warning."""

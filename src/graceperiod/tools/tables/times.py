@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -14,7 +15,7 @@ from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 
 from .options import Options
-from .values import Column, numbers
+from .values import Column, likely_numbers, numbers
 
 Reader = Callable[[Column], Array]
 ORDERS = ("day-first", "month-first")
@@ -38,6 +39,14 @@ _HOURS_EAST = {name: float(hours) for name, hours in map(str.split, _ZONES.split
 _LONGEST = 120  # characters; no time needs more
 _BLOCK = 500_000  # values parsed at a time, which bounds the memory that their pieces take
 _EPOCH = datetime(1970, 1, 1)
+_STAMPS = (  # seconds in a unit, and the numbers for the years 2000 and 2040
+    (DAY, 36_526, 51_136),  # a spreadsheet's dates
+    (1, 9.46e8, 2.21e9),  # Unix time
+    (1e-3, 9.46e11, 2.21e12),
+    (1e-6, 9.46e14, 2.21e15),
+    (DAY, 2000_00_00, 2040_00_00),  # as in 20240131, which keeps the days apart but not their gaps
+    (DAY / 1e6, 2000_00_00_000000, 2040_00_00_000000),
+)
 
 
 def _split_zone(value: str) -> tuple[str, str]:
@@ -127,6 +136,23 @@ def kind_of(column: Column) -> str | None:
     return "moment" if (readable % DAY).any() else "date"
 
 
+def stamp_unit(column: Column) -> float | None:
+    """For numbers of the size of dates in 2000 to 2040, within ten years: the seconds in a unit."""
+    sample = column.sample()
+    if not sample or 2 * sum(bool(re.match(r"\d{5}|\d\d[,.]\d{3}[,.]", v)) for v in sample) <= len(
+        sample
+    ):
+        return None
+    count = np.arange(len(sample))
+    held = likely_numbers(Column(column.name, sample, count, count), Options(), None)
+    if np.isnan(held).all():
+        return None
+    for unit, low, high in _STAMPS:
+        if low <= np.nanmin(held) and np.nanmax(held) <= high:
+            return unit if np.nanmax(held) - np.nanmin(held) < (high - low) / 4 else None
+    return None
+
+
 def _both_ways(column: Column, options: Options, delimiter: str | None) -> Array:
     """A column's distinct values, with a row for each of `ORDERS` that can be right."""
     values = ["" if v is None else " ".join(str(v).split()) for v in column.values]
@@ -164,6 +190,18 @@ def _both_ways(column: Column, options: Options, delimiter: str | None) -> Array
     if options.dates or len(possible) == 1:
         readings[:] = readings[ORDERS.index(options.dates or possible[0])]
     return readings
+
+
+def likely_times(column: Column, options: Options) -> Array:
+    """For a column that is only looked at: what is in doubt there is no reason to stop."""
+    if kind_of(column) == "number":
+        return likely_numbers(column, options, None)
+    try:
+        return _both_ways(column, replace(options, dates=None), None)[
+            ORDERS.index(options.dates or ORDERS[0])
+        ][column.codes]
+    except InputError:
+        return np.full(len(column.codes), np.nan)
 
 
 def with_times(use: Callable[[Reader], Array], options: Options, delimiter: str | None) -> Array:

@@ -41,6 +41,11 @@ class Column(NamedTuple):
         """Where a distinct value first stands, for an error message."""
         return f"column {self.name!r}, line {self.lines[np.argmax(self.codes == value)]}"
 
+    def at(self, rows: Array) -> "Column":
+        """Some of its rows, so that a first look need not parse them all."""
+        present, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Column(self.name, [self.values[k] for k in present], codes, self.lines[rows])
+
     def sample(self) -> list[str]:
         """Some of its distinct values, none of them blank."""
         return list(
@@ -156,3 +161,11 @@ def numbers(columns: Sequence[Column], decimal: str | None, delimiter: str | Non
         first, second = (comma, point) if evidence == {","} else (point, comma)
         parsed.append(np.where(np.isnan(first), second, first)[column.codes])
     return parsed
+
+
+def likely_numbers(column: Column, options: Options, delimiter: str | None) -> Array:
+    """For a column that is only looked at: an ambiguous number in it is no reason to stop."""
+    try:
+        return numbers([column], options.decimal, delimiter)[0]
+    except InputError:
+        return numbers([column], ".", delimiter)[0]
