@@ -196,19 +196,14 @@ def test_the_time_is_found_by_its_content(columns):
 @pytest.mark.parametrize(
     "columns, message",
     [
-        ({"Pickup": MOMENTS, "Seen": MOMENTS[::-1]}, "different orders"),
-        ({"Date of birth": [DAYS[1], *DAYS[:2]]}, "may not be when the request came"),
-        ({"x": [1_700_000_009, 1_700_000_001, 1_700_000_005]}, "not plainly a time"),
-        ({"Request no": [2, 3, 1]}, "not plainly a time"),
-        ({"Clock": CLOCKS}, "time of day but not the day"),
-        ({"Request time": ["noon", "dawn", "dusk"]}, "not plainly a time"),
+        ({"Request time": ["3. März 2024", "1. Mai 2024"]}, "cannot be read as a time"),
         ({"time": ["2024-07-01 09:00 IST", "2024-07-01 08:00 UTC"]}, "no known time zone"),
     ],
 )
-def test_an_order_in_doubt_is_refused_until_it_is_settled(columns, message):
+def test_a_time_that_cannot_be_read_is_refused_until_it_is_set_aside(columns, message):
     with pytest.raises(gp.InputError, match=message):
         order_of(**columns)
-    assert order_of(**columns, columns={"time": None}) in "abc"
+    assert order_of(**columns, columns={"time": None}) == "ab"
 
 
 def test_the_sellers_own_words_and_a_type_of_two_columns(tmp_path, command):
@@ -227,9 +222,8 @@ def test_the_sellers_own_words_and_a_type_of_two_columns(tmp_path, command):
         "audit", path, *types, "--yes", "done", "--no", "No car", "--skip", "Left"
     )
     assert code == 0 and "n / x" in out
-    assert out.startswith(
-        "Columns used: type = Zone + Car, decision = Ride status.\nRows dropped: skipped"
-    )
+    assert "1  dropped: skipped as asked" in out
+    assert "Columns used: type = Zone + Car, decision = Ride status." in out
 
 
 def test_a_table_of_counts_is_refused():

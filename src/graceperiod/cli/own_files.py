@@ -51,7 +51,9 @@ def add_commands(commands: Any) -> None:
     add("--seed", type=int, default=0)
     add("--scheduler", **SCHEDULER)
     add = add_reading(
-        study, "customer, product, quantity, price, total, discount, status, date", "status"
+        study,
+        "customer, product, quantity, price, total, discount, status, date, order, currency, stay",
+        "status",
     )
     add(
         "--discount", choices=["fraction", "percent", "line", "unit"], help="what that column holds"
@@ -72,4 +74,4 @@ def add_commands(commands: Any) -> None:
     add("--error-rate", type=float, default=0.01, help="chance of a false alarm (default: 0.01)")
     add("--json", action="store_true", help="print JSON, for scripts")
     add("--seed", type=int, default=0)
-    add_reading(audit, "time, day, type, decision", "decision")
+    add_reading(audit, "time, day, type, decision, count", "decision")

@@ -33,11 +33,7 @@ def study(
         raise InputError(f"--out {out} would overwrite {path}; choose another folder")
     calibration = market_to_study(path, **options)
     out.mkdir(parents=True, exist_ok=True)
-    about = calibration.about
-    counts = (f"{count:>12,}  {rule}" for rule, count in about.get("counts", {}).items() if count)
-    print(
-        *about["notes"], *counts, *about.get("stock", []), calibration.market, sep="\n", flush=True
-    )
+    print(calibration, flush=True)
 
     book = read(shipped("notebooks") / "14_your_data.ipynb")
     book.cells = [c for c in book.cells if {"parameters", "study"} & {*c.metadata.get("tags", [])}]

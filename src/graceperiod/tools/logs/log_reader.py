@@ -9,44 +9,28 @@ from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 from graceperiod.tools.live.store import Store, is_store
 from graceperiod.tools.tables.formats import Source
-from graceperiod.tools.tables.names import plain, role, words
+from graceperiod.tools.tables.names import BY_CONTENT, role
 from graceperiod.tools.tables.options import Options
-from graceperiod.tools.tables.order import WATCHED, in_time, is_monotone
+from graceperiod.tools.tables.order import WATCHED, Rival, in_time, ranks
 from graceperiod.tools.tables.table import Table, read_table
-from graceperiod.tools.tables.values import (
-    BLANK,
-    NO,
-    SKIP,
-    TRUTHS,
-    UNKNOWN,
-    YES,
-    answers,
-    labels,
-    numbers,
-    unknown_words,
-)
+from graceperiod.tools.tables.tally import Sieve
+from graceperiod.tools.tables.time_columns import is_monotone
+from graceperiod.tools.tables.values import BLANK, SKIP, YES, labels, likely_numbers
+
+from .decisions import DECISION, OF_A_REQUEST, check_decisions, read_decisions
 
 MOST_TYPES = 10_000
-_OF = "request booking application order ride trip loan reservation"
 ROLES = {
     "type": role(
         """customer_type type segment customer_segment fare_class class customer_class
         customer_group group category tier""",
-        f"{_OF} customer client user rider passenger applicant guest market name code",
+        f"{OF_A_REQUEST} customer client user rider passenger applicant guest market name code",
     ),
-    "decision": role(
-        """decision accepted accept is_accepted approved outcome result status answer granted
-        admitted admit served""",
-        f"{_OF} is was final flag approval",
-    ),
-    "count": role("freq frequency count counts n cases requests weight", "number num of total"),
-    "time": role("", ""),  # these two are found by their content, unless the user names them
-    "day": role("", ""),
+    "decision": DECISION,
+    **dict.fromkeys(["count", "time", "day"], BY_CONTENT),
 }
-_YES = "accept accepted approve approved admit admitted allow allowed grant granted served sold ok"
-_NO = """reject rejected decline declined deny denied refuse refused block blocked notaccepted
-    notapproved soldout"""
-_DECISIONS = TRUTHS | dict.fromkeys(_YES.split(), YES) | dict.fromkeys(_NO.split(), NO)
+_COUNT = role("freq frequency count counts n cases requests", "number num of total")
+_HINTS = {"type": "name it with --column type=NAME, or give --column type= if all are of one type"}
 
 
 class Log(NamedTuple):
@@ -57,51 +41,69 @@ class Log(NamedTuple):
     columns: dict[str, str | None]
     dropped: dict[str, int]
     notes: list[str]
+    warnings: list[str]
     unread: Array
     """For each type, its noes and yeses in the rows that could not be read."""
     moments: Array | None
     """Rows with one number here came at one time, in an order that the file does not tell."""
+    rivals: list[tuple[Rival, Array]]
+    """Other orders that could be true, each with the requests' numbers in that order."""
 
 
-def _in_order(times: Array) -> Array:
-    """Rows with a time, earliest first, over their ranks. Ties keep their order in the file,
-    reversed if it has the newest first."""
+def _by_time(times: Array) -> Array:
+    """The rows that have a time, earliest first. Ties keep their order in the file, reversed if
+    it has the newest first."""
     rows = np.flatnonzero(~np.isnan(times))
     steps = np.diff(times[rows])
     if (steps < 0).any() and not (steps > 0).any():
         rows = rows[::-1]
-    rows = rows[np.argsort(times[rows], kind="stable")]
+    return rows[np.argsort(times[rows], kind="stable")]
+
+
+def _rows_and_ranks(times: Array) -> Array:
+    rows = _by_time(times)
     return np.stack([rows, np.unique(times[rows], return_inverse=True)[1]])
 
 
-def _decisions(table: Table, options: Options) -> Array:
-    column = table.columns["decision"]
-    inverted = not words(column.name).isdisjoint(_NO.split())  # a flag named "rejected"
-
-    def meaning(word: str) -> int:
-        key = plain(word) if word[0].isalpha() else word
-        return 1 - TRUTHS[key] if inverted and key in TRUTHS else _DECISIONS.get(key, UNKNOWN)
-
-    found = answers(column, options, meaning)
-    if (unknown := found == UNKNOWN).any():
-        k = int(unknown.argmax())
+def _types(table: Table) -> tuple[Array, list[str]]:
+    if "type" not in table.columns:
+        return np.zeros(table.rows, dtype=np.int32), ["all"]
+    types, names = labels(table.columns["type"])
+    if len(names) > MOST_TYPES:
         raise InputError(
-            f"{column.place(k)}: {str(column.values[k]).strip()[:60]!r} is not a decision that is "
-            f"known. Say which values mean --yes, --no and --skip, or choose another column with "
-            f"--column decision=NAME. Unknown, with their rows: {unknown_words(column, unknown)}"
+            f"column {table.columns['type'].name!r} has {len(names):,} types; the limit is "
+            f"{MOST_TYPES:,}. A type is a kind of request, not a customer's id."
         )
-    return found[column.codes]
+    return types, names
 
 
-def _refuse_counts(table: Table, options: Options, moments: int) -> None:
-    column = table.columns.get("count")
-    if column and 2 * moments <= table.rows:
-        if (numbers([column], options.decimal or ".", None)[0] > 1).any():
+def _refuse_counts(table: Table, options: Options, types: Array, decisions: Array) -> None:
+    """A table of counts has a row for each answer to each kind of request. A log repeats itself."""
+    for counts in table.chosen.get("count", [c for c in table.others if _COUNT.rank(c.name)]):
+        kinds = [c for c in table.others if c is not counts and 2 * len(c.values) <= table.rows]
+        kind = ranks([types, *(column.codes for column in kinds)])
+        rows_differ = len(np.unique(ranks([kind, decisions]))) == table.rows
+        come_in_pairs = len(np.unique(kind)) < 0.75 * table.rows
+        exceeds_one = (likely_numbers(counts, options, None) > 1).any()
+        if exceeds_one and ("count" in table.chosen or (rows_differ and come_in_pairs)):
             raise InputError(
-                f"{table.source} looks like a table of counts, in column {column.name!r}. Fairness "
+                f"{table.source} looks like a table of counts, in column {counts.name!r}. Fairness "
                 "lies in the order of single decisions, so the audit needs a row for each request. "
                 "If that is what it has, give --column count="
             )
+
+
+def _unread(types: Array, decisions: Array, lost: Array, keep: Array) -> Array:
+    """For each type that is kept, its noes and yeses among the `lost` rows.
+
+    A lost row with no type or no decision is taken to be like the rows that were kept.
+    """
+    used, kinds, sizes = np.unique(types[keep], return_inverse=True, return_counts=True)
+    counts = np.zeros((types.max() + 2, 3))  # the last row has no type, the last column no decision
+    np.add.at(counts, (types[lost], np.maximum(decisions[lost], -1)), 1)
+    counts = counts[used] + np.outer(sizes / sizes.sum(), counts[-1])
+    share = np.bincount(kinds, decisions[keep]) / sizes
+    return np.ceil(counts[:, :2] + counts[:, 2:] * np.column_stack([1 - share, share]))
 
 
 def read_log(path: Source, **reading: Any) -> Log:
@@ -110,49 +112,51 @@ def read_log(path: Source, **reading: Any) -> Log:
         path = Store(path).decisions()[["order", "type", "accepted"]]
     named = {"time" if r in ("order", "date") else r: n for r, n in options.columns.items()}
     options = replace(options, columns=named)
-    table = read_table(path, ROLES, ["type", "decision"], options, WATCHED)
-    decisions, (types, names) = _decisions(table, options), labels(table.columns["type"])
-    if len(names) > MOST_TYPES:
-        raise InputError(
-            f"column {table.columns['type'].name!r} has {len(names):,} types; the limit is "
-            f"{MOST_TYPES:,}. A type is a kind of request, not a customer's id."
-        )
-    (rows, ranks), clock = in_time(table, "time", options, _in_order, strict=True)
-    _refuse_counts(table, options, len(np.unique(ranks)))
-    if clock is None:
-        table.notes.append("No column gives a time or an order, so the rows are taken in order.")
+    required = ["decision"] if options.says_none("type") else ["type", "decision"]
+    table = read_table(path, ROLES, required, options, WATCHED, _HINTS)
+    decisions = read_decisions(table, options)
+    types, names = _types(table)
+    _refuse_counts(table, options, types, decisions)
+    timing = in_time(table, "time", options, _rows_and_ranks, strict=True)
+    if timing.name is None:
+        table.notes.append("No column is used as a time, so the rows are taken in order.")
+    rows, time_ranks = timing.result
     moments = np.full(table.rows, np.nan)
-    moments[rows] = ranks
+    moments[rows] = time_ranks
 
-    keep = np.ones(table.rows, dtype=bool)
-    for reason, bad in {
-        "skipped as asked": decisions == SKIP,
-        "no readable time": np.isnan(moments),
-        "no customer type": types < 0,
-        "no decision": decisions == BLANK,
-    }.items():
-        table.dropped[reason], keep = int((keep & bad).sum()), keep & ~bad
-    dropped, rows = dict(+table.dropped), rows[keep[rows]]
-    if not len(rows):
+    sieve = Sieve(table.rows, table.dropped)
+    sieve.drop("skipped as asked", decisions == SKIP)
+    sieve.drop("no readable time", np.isnan(moments))
+    sieve.drop("no customer type", types < 0)
+    sieve.drop("no decision", decisions == BLANK)
+    keep = sieve.keep
+    dropped = {entry.reason: entry.rows for entry in sieve.entries if entry.rows}
+    if not keep.any():
         raise InputError(f"{table.source} has no usable rows; dropped: {dropped}")
-    used, kinds, sizes = np.unique(types[rows], return_inverse=True, return_counts=True)
-    # A lost row with no type or no decision is taken to be like the rows that were read.
-    lost = np.zeros((len(names) + 1, 3))
-    unread = ~keep & (decisions != SKIP)
-    np.add.at(lost, (types[unread], np.maximum(decisions[unread], -1)), 1)
-    lost = lost[used] + np.outer(sizes / len(rows), lost[-1])
-    share = np.bincount(kinds, decisions[rows]) / sizes
-    unread = np.ceil(lost[:, :2] + lost[:, 2:] * np.column_stack([1 - share, share]))
+    check_decisions(table, options, decisions, keep)
 
+    rows = rows[keep[rows]]
+    used, kinds, sizes = np.unique(types[rows], return_inverse=True, return_counts=True)
     # A file that is in order of time, type by type, is trusted to order its ties too.
-    by_type = np.lexsort((rows, kinds))
-    in_file = np.split(moments[rows][by_type], np.cumsum(sizes)[:-1])
-    tied = None if all(map(is_monotone, in_file)) else moments[rows]
-    columns = {"time": clock} | {r: table.columns[r].name for r in ("type", "decision")}
-    kept = (
-        kinds,
-        decisions[rows] == YES,
-        table.columns["type"].lines[rows],
-        [names[k] for k in used],
+    in_file = np.split(moments[rows][np.lexsort((rows, kinds))], np.cumsum(sizes)[:-1])
+    orders_its_ties = all(map(is_monotone, in_file))
+    number = np.full(table.rows, -1)
+    number[rows] = np.arange(len(rows))
+    rivals = [(rival, number[_by_time(rival.times)]) for rival in timing.rivals]
+    return Log(
+        types=kinds,
+        accepted=decisions[rows] == YES,
+        lines=table.columns["decision"].lines[rows],
+        names=[names[k] for k in used],
+        columns={
+            "time": timing.name,
+            "type": table.columns["type"].name if "type" in table.columns else None,
+            "decision": table.columns["decision"].name,
+        },
+        dropped=dropped,
+        notes=table.notes,
+        warnings=sieve.tally(table.warnings).warnings,
+        unread=_unread(types, decisions, ~keep & (decisions != SKIP), keep),
+        moments=None if orders_its_ties else moments[rows],
+        rivals=[(rival, order[order >= 0]) for rival, order in rivals],
     )
-    return Log(*kept, columns, dropped, table.notes, unread, tied)

@@ -177,9 +177,16 @@ def measured(data: Transactions, line_type: Array, group: Array, seed: int) -> C
         resource_names=names,
     )
     used = ", ".join(f"{role} = {name}" for role, name in data.columns.items())
-    about: dict[str, Any] = {"totals": data.totals, "counts": data.counts, "seed": seed}
-    about["notes"] = [f"Columns used: {used}.", *data.notes]
-    return Calibration(market, about | {"types": about_types, "groups": about_groups})
+    about = {
+        "tally": data.tally.to_dict(),
+        "totals": data.totals,
+        "counts": data.counts,
+        "seed": seed,
+        "notes": [*data.tally.warning_lines(), f"Columns used: {used}.", *data.notes],
+        "types": about_types,
+        "groups": about_groups,
+    }
+    return Calibration(market, about)
 
 
 def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Calibration, Array]:

@@ -1,164 +1,214 @@
-"""What each line of a sales file earned: from its price, its total and its discount."""
+"""What each line of a sales file earned: by its price or its total, and whether that can be so."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
-from graceperiod.tools.tables.names import role, words
+from graceperiod.tools.tables.amounts import TOTAL, agree, parts_of, sum_of, warn_of_other_amounts
+from graceperiod.tools.tables.currencies import require_one_currency
+from graceperiod.tools.tables.names import words
 from graceperiod.tools.tables.options import Options
 from graceperiod.tools.tables.table import Table
-from graceperiod.tools.tables.values import Column, is_numeric, labels, numbers
+from graceperiod.tools.tables.values import Column, is_numeric, likely_numbers, numbers, text
 
-OF_A_LINE = "line item product order ordered sold sale sales purchase purchased of net"
-TOTAL = role(
-    "line_total item_total total total_price total_amount revenue sales amount value subtotal",
-    f"{OF_A_LINE} total amount price spent paid final transaction",
-    numeric=True,
-)
-DISCOUNT = set("discount discounts disc rebate markdown coupon".split())
+from .discounts import DISCOUNT, discounted
+from .orders import Orders
+
 _WHOLE_ORDER = set("order invoice grand cart basket receipt transaction".split())
-_LINE = {"line", "item"}
+_LINE = {"line", "item", "unit"}
 
 
-def _is_of_the_order(table: Table, column: Column, amount: Array, first_line: Array) -> bool:
-    """Whether an order's lines share one amount: it stands on the first alone, or on each alike."""
-    own, product = words(column.name), labels(table.columns["product"])[0]
-    later = (product != product[first_line]) & (amount[first_line] > 0)
-    if own & _LINE or not later.any() or len(column.values) == 1:
+class Earnings(NamedTuple):
+    quantity: Array
+    price: Array
+    """What one unit earned, after any discount."""
+    money: Array
+    """What the line earned. A total tells this even where the quantity is unreadable."""
+    role: str
+    """Where they came from: "price" or "total"."""
+    discount: Column | None
+
+
+def _is_the_orders(column: Column, amount: Array, quantity: Array, orders: Orders) -> bool:
+    """Whether an order's lines share one amount, and it is not just that they cost the same."""
+    own = words(column.name)
+    repeats, blanks = orders.sharing(amount)
+    if own & _LINE or len(column.values) == 1 or not repeats + blanks:
         return False
-    shared = np.isnan(amount) | (amount == amount[first_line])
-    return bool(
-        shared[later].mean() > 0.9
-        and (later.sum() > 2 or own & _WHOLE_ORDER or np.isnan(amount[later]).all())
+    if not repeats:
+        return blanks > 1 or _is_named_as_a_total(column)
+    each = (amount / np.where(quantity, quantity, 1)).round(2)
+    if orders.is_fixed_by(orders.product, amount) or orders.is_fixed_by(orders.product, each):
+        return False
+    if own & _WHOLE_ORDER:
+        return True
+    if not orders.are_known and orders.is_fixed_by(orders.customer, amount):
+        return False  # as the fare of a class is
+    return repeats + blanks > 2
+
+
+def _is_named_as_a_total(column: Column) -> bool:
+    return not words(column.name).isdisjoint({*_WHOLE_ORDER, "total"})
+
+
+def _prefer_a_lines_total(table: Table, options: Options, orders: Orders, quantity: Array) -> None:
+    """Of several totals, give the role to the first that is not a whole order's."""
+    rivals = [c for c in table.others if TOTAL.rank(c.name) and is_numeric(c.sample())]
+    if not rivals or "total" not in table.columns or "total" in table.chosen:
+        return
+    first = table.columns["total"]
+    for column in [first, *sorted(rivals, key=lambda c: TOTAL.rank(c.name) or ())]:
+        (amount,) = numbers([column], options.decimal, table.delimiter)
+        if not _is_the_orders(column, amount, quantity, orders):
+            table.others = [other for other in (*table.others, first) if other is not column]
+            table.columns["total"] = column
+            return
+
+
+def _parsed(table: Table, options: Options, roles: list[str]) -> dict[str, Array]:
+    """The numbers of these roles. They are parsed together, to settle the decimal mark."""
+    parts = {role: parts_of(table, role) for role in roles if role in table.columns}
+    every = [column for columns in parts.values() for column in columns]
+    parsed = iter(numbers(every, options.decimal, table.delimiter))
+    return {role: sum_of(own, [next(parsed) for _ in own]) for role, own in parts.items()}
+
+
+def _money_roles(table: Table) -> list[str]:
+    """Of price and total: those that the user named, or else those that hold numbers."""
+    present: list[str] = [role for role in ("price", "total") if role in table.columns]
+    if chosen := [role for role in present if role in table.chosen]:
+        present = chosen
+    numeric = [role for role in present if is_numeric(parts_of(table, role)[0].sample())]
+    return numeric or present[:1]
+
+
+def _total_wins(table: Table, orders: Orders, price: Array, each: Array, quantity: Array) -> bool:
+    """Whether to use a line's total, `each` for a unit, where it differs from the price."""
+    differ = (quantity != 0) & ~np.isnan(each + price) & ~agree(each, price)
+    comparable = differ & (price != 0)
+    ratio = np.median(each[comparable] / price[comparable]) if comparable.any() else 1
+    if differ.mean() <= 0.5 or 0.2 < ratio < 3:  # as discounts and taxes would make it
+        return bool(differ.any())
+    if orders.is_fixed_by(orders.product, price):
+        return False
+    by_price, by_total = (np.nansum((unit * quantity)[differ]) for unit in (price, each))
+    raise InputError(
+        f"On {differ.sum():,} lines, {table.columns['total'].name} sums to {by_total:,.2f} and "
+        f"{table.columns['price'].name} times the quantity to {by_price:,.2f}; choose with "
+        "--column total=NAME or --column price=NAME"
     )
 
 
-def _discount(table: Table, options: Options, first_line: Array) -> tuple[Column, Array] | None:
-    """The column of each line's discount, if one has any."""
-    named = [column for column in table.others if words(column.name) & DISCOUNT]
-    usable = []
-    for column in table.chosen.get("discount", named):
-        given = column.sample()
-        if given and is_numeric(given) and not words(column.name) & {"code", "id", "is", "flag"}:
-            amount = np.abs(numbers([column], options.decimal, table.delimiter)[0])
-            if not (amount > 0).any():
-                continue
-            if "discount" in table.chosen or not np.isin(amount[amount > 0], 1).all():
-                shared = _is_of_the_order(table, column, amount, first_line)
-                if "discount" in table.chosen or not (shared and np.isnan(amount).any()):
-                    usable.append((column, np.nan_to_num(amount)))
-                    continue
-        if given:
-            table.notes.append(
-                f"Column {column.name!r} is not a line's discount, and was not used."
-            )
-    if len(usable) > 1:
-        names = " and ".join(repr(column.name) for column, _ in usable)
-        raise InputError(f"{table.source}: choose among {names} with --column discount=NAME")
-    return usable[0] if usable else None
+def read_earnings(table: Table, options: Options, orders: Orders) -> Earnings:
+    ones = np.ones(table.rows)
+    units = parts_of(table, "quantity")
+    rough_quantity = likely_numbers(units[0], options, table.delimiter) if units else ones
+    _prefer_a_lines_total(table, options, orders, rough_quantity)
+    parsed = _parsed(table, options, ["quantity", *_money_roles(table)])
+    quantity = parsed.get("quantity", ones)
+    price, total = parsed.get("price"), parsed.get("total")
 
-
-def _discounted(
-    table: Table, column: Column, cut: Array, price: Array, quantity: Array, how: str | None
-) -> Array:
-    own = words(column.name)
-    percent = "%" in column.name + "".join(column.sample()) or own & {
-        "percent",
-        "percentage",
-        "pct",
-    }
-    if (
-        how is None
-        and not percent
-        and own & {"amount", "amt", "value", "total", "unit"} | own & _LINE
-    ):
-        how = "unit" if "unit" in own else "line"
-    elif how is None and cut.max() <= 1 and "%" not in "".join(column.sample()):
-        how = "fraction"
-    elif how is None and (percent or "rate" in own):
-        how = "percent"
-    if how is None or cut.max() > {"fraction": 1, "percent": 100}.get(how, np.inf):
-        raise InputError(
-            f"{table.source}: say what column {column.name!r} holds, which goes up to "
-            f"{cut.max():g}, with --discount percent, fraction, line or unit; or ignore it with "
-            "--column discount="
-        )
-    off, meaning = {
-        "fraction": (cut * price, "a fraction of the price"),
-        "percent": (cut * price / 100, "a percentage"),
-        "line": (cut / np.where(quantity, np.abs(quantity), 1), "an amount off the line"),
-        "unit": (cut, "an amount off each unit"),
-    }[how]
-    table.notes.append(f"{column.name} is read as {meaning}; --discount says otherwise.")
-    return price - off
-
-
-def _prefer_a_lines_total(table: Table, options: Options, first_line: Array) -> None:
-    """Of several totals, give the role to the first that is not a whole order's."""
-    rivals = [c for c in table.others if TOTAL.rank(c.name) and is_numeric(c.sample())]
-    if rivals and "total" in table.columns and "total" not in table.chosen:
-        for column in [
-            table.columns["total"],
-            *sorted(rivals, key=lambda c: TOTAL.rank(c.name) or ()),
-        ]:
-            (amount,) = numbers([column], options.decimal, table.delimiter)
-            if not _is_of_the_order(table, column, amount, first_line):
-                table.columns["total"] = column
-                return
-
-
-def quantities_and_prices(
-    table: Table, options: Options, first_line: Array
-) -> tuple[Array, Array, dict[str, str]]:
-    """For each line its quantity and what a unit earned, and the columns that were used."""
-    _prefer_a_lines_total(table, options, first_line)
-    roles: list[str] = [role for role in ("price", "total") if role in table.columns]
-    roles = [role for role in roles if role in table.chosen] or roles
-    roles = [role for role in roles if is_numeric(table.columns[role].sample())] or roles[:1]
-    columns = [table.columns[role] for role in ("quantity", *roles)]
-    quantity, *amounts = numbers(columns, options.decimal, table.delimiter)
-    money = dict(zip(roles, amounts, strict=True))
-    price = money.get("price")
-
-    if (total := money.get("total")) is not None:
-        column = table.columns["total"]
+    if price is not None and total is not None and "total" not in table.chosen:
+        if _is_the_orders(column := table.columns["total"], total, quantity, orders):
+            table.notes.append(f"{column.name} is a whole order's total, and was not used.")
+            total = None
+    role = "price"
+    if total is not None:
         # A cancellation's total may or may not carry the sign.
         each = np.where(quantity < 0, abs(total), total) / np.where(quantity, abs(quantity), 1)
-        if "total" not in table.chosen and _is_of_the_order(table, column, total, first_line):
-            if price is None:
-                raise InputError(
-                    f"{table.source}: column {column.name!r} looks like a whole order's total. "
-                    "Name the line's with --column total=NAME or --column price=NAME"
-                )
-            table.notes.append(f"{column.name} is a whole order's total, and was not used.")
-        elif price is None:
-            for other in (c for c in table.others if words(c.name) & DISCOUNT and c.sample()):
-                table.notes.append(f"{column.name} is taken to be net of {other.name}.")
-            if not table.chosen.get("discount"):
-                return quantity, each, {"total": column.name}
-            price = each
-        elif (differ := (quantity != 0) & (abs(each - price) > 0.005 + 1e-3 * abs(price))).any():
-            by_price, by_total = (np.nansum((unit * quantity)[differ]) for unit in (price, each))
-            told = (
-                f"On {differ.sum():,} lines, {column.name} sums to {by_total:,.2f} and "
-                f"{table.columns['price'].name} times the quantity to {by_price:,.2f}"
-            )
-            ratio = (
-                np.median(each[differ & (price != 0)] / price[differ & (price != 0)])
-                if price[differ].any()
-                else 1
-            )
-            if differ.mean() > 0.5 and not 0.2 < ratio < 3:
-                raise InputError(f"{told}; choose with --column total=NAME or --column price=NAME")
-            table.notes.append(f"{told}. They differ, and the line's own total is used.")
-            return quantity, np.where(np.isnan(each), price, each), {"total": column.name}
+        if price is None or _total_wins(table, orders, price, each, quantity):
+            role = "total"
+            price = each if price is None else np.where(np.isnan(each), price, each)
         else:
             price = np.where(np.isnan(price), each, price)
-
     assert price is not None
-    used = {roles[0]: table.columns[roles[0]].name}
-    is_net = words(used[roles[0]]) & (DISCOUNT | {"discounted", "final"})
-    if not is_net and (found := _discount(table, options, first_line)):
-        used["discount"] = found[0].name
-        price = _discounted(table, *found, price, quantity, options.discount)
-    return quantity, price, used
+
+    column, discount = table.columns[role], None
+    if role == "total" and ("price" in parsed or not table.chosen.get("discount")):
+        for other in (c for c in table.others if words(c.name) & DISCOUNT and c.sample()):
+            table.notes.append(f"{column.name} is taken to be net of {other.name}.")
+    elif not words(column.name) & (DISCOUNT | {"discounted", "final"}):
+        price, discount = discounted(table, options, orders, price, quantity)
+    money = price * quantity
+    if total is not None and role == "total":
+        money = np.where(np.isnan(quantity) | (quantity == 0), total, money)
+    return Earnings(quantity, price, money, role, discount)
+
+
+def _check_repeats(table: Table, options: Options, orders: Orders, earnings: Earnings) -> None:
+    """Stop if the amount in use is plainly a whole order's, and warn if it may be."""
+    for column in parts_of(table, earnings.role):
+        amount = likely_numbers(column, options, table.delimiter)
+        problem = f"column {column.name!r} looks like a whole order's total"
+        way_out = (
+            "Name a line's own amount with --column total=NAME or --column price=NAME. If each "
+            "line has its own amount after all, give --column order="
+        )
+        if _is_the_orders(column, amount, earnings.quantity, orders):
+            repeats, _ = orders.sharing(amount)
+            if repeats:
+                problem += ": it is repeated on the order's lines, and would be counted for each"
+            else:
+                problem += ": it stands on the first line alone, and the others would be lost"
+            if "total" not in table.chosen and earnings.role == "total":
+                cannot_be_right = True
+            else:
+                adds_up = earnings.role == "total" and not orders.is_flat(amount)
+                cannot_be_right = repeats > 0 and (adds_up or _is_named_as_a_total(column))
+            if cannot_be_right:
+                raise InputError(f"{table.source}: {problem}. {way_out}")
+            table.warnings.append(f"The amount in {problem}. {way_out}")
+        elif _is_the_orders(column, amount, earnings.quantity, orders.if_shuffled):
+            table.warnings.append(
+                f"The amount in {problem}: a customer's lines share it. {way_out}"
+            )
+
+
+def _warn_of_unreadable(table: Table, column: Column, unread: Array) -> None:
+    """Such rows may hold any amount of money, so the sum cannot show what was lost with them."""
+    codes = column.codes[unread]
+    with_digits = [k for k in np.unique(codes) if any(map(str.isdigit, text(column.values[k])))]
+    if with_digits:
+        k = with_digits[0]
+        table.warnings.append(
+            f"Amounts that could not be read ({np.isin(codes, with_digits).sum():,} of them) are "
+            f"missing from the sum. One is {text(column.values[k])[:60]!r} ({column.place(k)})."
+        )
+
+
+def check_money(
+    table: Table, options: Options, orders: Orders, earnings: Earnings, sold: Array, keep: Array
+) -> None:
+    """The checks that hold whichever columns were chosen, and by whom.
+
+    Args:
+        sold: the lines that are sales of goods, whatever their amounts.
+        keep: those of them that are kept.
+    """
+    column, used = table.columns[earnings.role], parts_of(table, earnings.role)
+    require_one_currency(table, used, keep)
+    _check_repeats(table, options, orders, earnings)
+
+    def is_the_orders(other: Column) -> bool:
+        amount = likely_numbers(other, options, table.delimiter)
+        return _is_the_orders(other, amount, earnings.quantity, orders)
+
+    unused = [
+        c for role in ("price", "total") if role != earnings.role for c in parts_of(table, role)
+    ]
+    others = [c for c in (*unused, *table.others) if c is not earnings.discount]
+    rows = sold & (earnings.quantity > 0)
+    warn_of_other_amounts(
+        replace(table, others=others),
+        options,
+        column,
+        keep=rows,
+        money=np.where(rows, earnings.money, 0),
+        units=earnings.quantity,
+        ruled_out=is_the_orders,
+    )
+    if len(used) == 1:
+        _warn_of_unreadable(table, column, rows & np.isnan(earnings.price))

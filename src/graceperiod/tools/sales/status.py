@@ -1,6 +1,7 @@
 """Which lines of a sales file were never sales, by what its other columns say of them."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -38,82 +39,135 @@ _OF_A_SALE = _STATUS | set(
     """order payment financial fulfillment fulfilment delivery shipping shipment transaction sale
     sales line item invoice booking purchase courier current""".split()
 )
+_OF_A_FLAG = _OF_A_SALE | {"is", "was", "flag", "at", "on", "date"}
+_NEGATIONS = {"not", "no", "non", "partial", "partially"}
 _MOST_UNKNOWN = 0.01  # of the lines
 
 
+def _void_words(name: object) -> set[str]:
+    return {word for word in words(str(name)) if _VOID.fullmatch(word)}
+
+
 def _meaning(value: str) -> int:
+    """YES for a sale and NO for none, as far as a status says so by itself."""
     own = words(value)
-    if any(map(_VOID.fullmatch, own)):
-        return YES if own & {"not", "no", "non", "partial", "partially"} else NO
-    return (
-        YES if own & _SOLD else TRUTHS.get(plain(value), UNKNOWN) if value[0].isalpha() else UNKNOWN
+    if _void_words(value):
+        return YES if own & _NEGATIONS else NO
+    if own & _SOLD:
+        return YES
+    return TRUTHS.get(plain(value), UNKNOWN) if value[0].isalpha() else UNKNOWN
+
+
+def _by_flag(column: Column, options: Options, chosen: bool) -> Array | None:
+    """For a column named such as "Cancelled": a yes or a date there means that it was no sale."""
+    own, marks = words(column.name), _void_words(column.name)
+    if not marks or not (chosen or own - marks <= _OF_A_FLAG):
+        return None
+    dated = kind_of(column) in ("date", "moment") and (chosen or "return" not in own)  # rentals
+    ticks = {plain(value) for value in column.sample()}
+    if not dated and not ticks <= {*TRUTHS, "x"}:
+        return None
+    is_negated = bool(own & {"not", "non"})
+
+    def meaning(value: str) -> int:
+        ticked = TRUTHS.get(plain(value), YES) == YES
+        return YES if ticked == is_negated else NO
+
+    return answers(column, options, meaning)
+
+
+def _speaks_of_the_cancellation(column: Column) -> bool:
+    """As "Approved" and "Rejected" do under "Refund status". "Refunded" would speak of the sale."""
+    stems = tuple(word[:5] for word in _void_words(column.name))
+    sample = column.sample()
+    repeats_the_name = any(word.startswith(stems) for value in sample for word in words(value))
+    return bool(stems) and not repeats_the_name and YES in map(_meaning, sample)
+
+
+def _by_words(
+    table: Table, column: Column, options: Options, describes: Callable[[Array], bool]
+) -> Array | None:
+    """For a column of statuses. It is one if it is named so, or holds words such as "Refunded"."""
+    own, chosen = words(column.name), "status" in table.chosen
+    named = chosen or (own <= _OF_A_SALE and bool(own & _STATUS) and own != {"state"})
+    if not (named or len(column.values) <= 50):
+        return None
+    is_unclear = _speaks_of_the_cancellation(column)
+    found = answers(column, options, (lambda value: UNKNOWN) if is_unclear else _meaning)
+    unknown = found == UNKNOWN
+    voids = [value for value in column.values if _void_words(value)]
+    if not named:
+        is_named_for_them = _void_words(column.name) and "amount" not in own
+        if not voids and not (is_named_for_them and any(map(_is_set, column.sample()))):
+            return None
+        is_understood = bool(voids) and unknown[found != BLANK].mean() < 0.5
+        says_one_word = not is_unclear and any(len(words(str(value))) == 1 for value in voids)
+        if not (is_understood or says_one_word) or describes(column.codes):
+            table.warnings.append(
+                f"Column {column.name!r} speaks of cancellations, and was not used. "
+                f"--column 'status={column.name}' would use it."
+            )
+            return None
+    if not unknown.any():
+        return found
+    listing = unknown_words(column, unknown)
+    if unknown[column.codes].mean() <= _MOST_UNKNOWN or len(column.sample()) <= 1:
+        table.notes.append(f"Counted as sales, in {column.name}: {listing}.")
+        return found
+    if not chosen and not voids and describes(column.codes):
+        table.warnings.append(
+            f"Column {column.name!r} seems to describe customers or products, and was not used. "
+            "If it says which lines were sold, name it with --column status=NAME."
+        )
+        return None
+    raise InputError(
+        f"{table.source}: column {column.name!r} may say which lines were sold. Say which values "
+        "mean a sale (--yes) and none (--no), or ignore it with --column status=. Unknown, with "
+        f"their lines: {listing}"
     )
 
 
-def _by_flag(column: Column, options: Options) -> Array | None:
-    """For a column named such as "Cancelled": a yes or a date there means that it was no sale."""
-    own = words(column.name)
-    marks = [word for word in own if _VOID.fullmatch(word)]
-    if not marks or not own - set(marks) <= _OF_A_SALE | {"is", "was", "flag", "at", "on", "date"}:
-        return None
-    dated = kind_of(column) in ("date", "moment") and "return" not in own  # a rental returns too
-    if not dated and not all(plain(value) in TRUTHS for value in column.sample()):
-        return None
-    return answers(column, options, lambda value: 1 - TRUTHS.get(plain(value), YES))
+def _is_set(value: str) -> bool:
+    """Whether a cell holds anything but a zero or a no."""
+    return TRUTHS.get(plain(value)) != NO and bool(plain(value).strip("0"))
 
 
-def _by_words(table: Table, column: Column, options: Options, chosen: bool) -> Array | None:
-    """For a column of statuses. It is one if it is named so, or holds words such as "Refunded"."""
-    own, few = words(column.name), len(column.values) <= 50
-    named = chosen or (own <= _OF_A_SALE and own & _STATUS and own != {"state"})
-    if not (named or few):
-        return None
-    found = answers(column, options, _meaning)
-    void = [v for v in map(words, map(str, column.values)) if any(map(_VOID.fullmatch, v))]
-    known = np.mean(found[found != BLANK] != UNKNOWN) if void else 0
-    if not (named or known > 0.5 or any(len(value) == 1 for value in void)):
-        if void or any(map(_VOID.fullmatch, own)):
-            table.notes.append(
-                f"Column {column.name!r} speaks of cancellations, and was not used. "
-                "--column status=NAME would use it."
+def _refuse_refunds(table: Table) -> None:
+    for column in table.others:
+        is_a_refund = "amount" in words(column.name) and _void_words(column.name)
+        if is_a_refund and any(map(_is_set, column.sample())):
+            raise InputError(
+                f"{table.source}: column {column.name!r} holds refunds. Take them off with "
+                "--column discount=NAME --column status=, or ignore them with --column status="
             )
-        return None
-    unknown = found == UNKNOWN
-    if unknown[column.codes].mean() > _MOST_UNKNOWN and len(column.sample()) > 1:
-        raise InputError(
-            f"{table.source}: column {column.name!r} may say which lines were sold. Say which "
-            "values mean --yes and --no, or ignore it with --column status=. Unknown, with their "
-            f"lines: {unknown_words(column, unknown)}"
-        )
-    if unknown.any():
-        table.notes.append(f"Counted as sales, in {column.name}: {unknown_words(column, unknown)}.")
-    return found
 
 
-def never_sold(table: Table, options: Options, first_line: Array) -> tuple[Array, list[str]]:
-    """The lines to drop, and the columns that say so."""
-    void, names = np.zeros(table.rows, dtype=bool), []
+def never_sold(
+    table: Table,
+    options: Options,
+    first_line: Array,
+    describes: Callable[[Array], bool] = lambda values: False,
+) -> tuple[Array, list[str]]:
+    """The lines to drop, and the columns that say so.
+
+    Args:
+        first_line: for each line, the first of its order.
+        describes: whether a value for each line is a fact about its customer or product.
+    """
+    void = np.zeros(table.rows, dtype=bool)
+    names = []
     for column in table.chosen.get("status", table.others):
-        found = _by_flag(column, options)
+        found = _by_flag(column, options, chosen="status" in table.chosen)
         if found is None:
-            found = _by_words(table, column, options, "status" in table.chosen)
+            found = _by_words(table, column, options, describes)
         if found is not None and (found != BLANK).any():
             lines = found[column.codes]
             if (lines[first_line != np.arange(table.rows)] == BLANK).all():
                 lines = lines[first_line]  # it stands on each order's first line alone
             void |= np.isin(lines, (NO, SKIP))
             names.append(column.name)
-    refunds = [
-        c
-        for c in table.others
-        if "amount" in words(c.name) and any(map(_VOID.fullmatch, words(c.name)))
-    ]
-    for column in refunds if not names and "status" not in table.chosen else ():
-        if any(value.strip("0.,") for value in column.sample()):
-            raise InputError(
-                f"{table.source}: column {column.name!r} holds refunds. Take them off with "
-                "--column discount=NAME --column status=, or ignore them with --column status="
-            )
+    if not names and "status" not in table.chosen:
+        _refuse_refunds(table)
     if not names and (options.no or options.skip):
         raise InputError(f"{table.source} has no column of statuses; name it: --column status=NAME")
     return void, names

@@ -1,7 +1,7 @@
-"""Read a transactions file and clean it, counting the lines that each rule removes."""
+"""Read a file of sales and clean it, keeping the sum of what each rule removes."""
 
-from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,21 @@ import pandas as pd
 
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
+from graceperiod.tools.tables.amounts import MATERIAL, PRICE, TOTAL
 from graceperiod.tools.tables.formats import Source
-from graceperiod.tools.tables.names import role, words
+from graceperiod.tools.tables.names import BY_CONTENT, OF_A_LINE, role, words
 from graceperiod.tools.tables.options import Options
-from graceperiod.tools.tables.order import WATCHED, in_time, ranks
+from graceperiod.tools.tables.order import WATCHED, in_time
 from graceperiod.tools.tables.table import Table, read_table
-from graceperiod.tools.tables.times import kind_of
-from graceperiod.tools.tables.values import Column, labels, text
+from graceperiod.tools.tables.tally import Sieve, Tally
+from graceperiod.tools.tables.values import Column, labels
 
-from .money import DISCOUNT, OF_A_LINE, TOTAL, quantities_and_prices
+from .cancellations import net_quantities
+from .discounts import DISCOUNT
+from .money import Earnings, check_money, read_earnings
+from .orders import ORDER, Orders
 from .status import never_sold
+from .stays import refuse_bookings
 
 PRODUCT = role(
     """description product_description product_name item_description item_name product item article
@@ -37,17 +42,15 @@ ROLES = {
         f"{OF_A_LINE} transaction number total",
         numeric=True,
     ),
-    "price": role(
-        """discounted_price price_after_discount unit_price price price_per_unit price_each
-        item_price""",
-        f"{OF_A_LINE} unit each per selling retail",
-        numeric=True,
-    ),
+    "price": PRICE,
     "total": TOTAL,
-    **dict.fromkeys(["date", "status", "discount"], role("", "")),  # found by content, unless named
+    **dict.fromkeys(["date", "status", "discount", "order", "currency", "stay"], BY_CONTENT),
 }
-_ORDER = role("order invoice receipt transaction basket bill ticket increment", "id no number num")
-_NO_CUSTOMER = "name it with --column customer=NAME. A receipt or order id will do"
+_WATCHED = {*WATCHED, *DISCOUNT, *ORDER.names, "product", "item", "sku", "stock", "article"}
+_HINTS = {
+    "customer": "name it with --column customer=NAME. A receipt or order id will do",
+    "quantity": "give --column quantity=NAME, or --column quantity= for one unit a row",
+}
 _PLACEHOLDERS = ("unknown", "error", "none", "na", "undefined", "missing", "?")
 _ANONYMOUS = ("guest", "anonymous", "walk-in", "walk in", "cash", "-1", "(not set)")
 # A line is a charge or a correction if its name has only these words, and one of the first kind.
@@ -57,7 +60,6 @@ _CHARGES = set(
 )
 _QUALIFIERS = set("dotcom next day bank amazon cruk bad debt service express sales cost".split())
 _ODD_CHARGE = "pads to match all cushions"  # in Online Retail, at a tenth of a penny
-_LOOK_BACK = 100  # orders searched for the one that a part-cancellation belongs to
 
 
 @dataclass(frozen=True)
@@ -73,45 +75,7 @@ class Transactions:
     columns: dict[str, str]
     aliases: list[dict[str, int]]
     """For each column that names the products, such as an id beside a name: who is who."""
-
-
-def _net_quantities(pair: Array, quantity: Array, price: Array, times: Array) -> Array:
-    """Quantities after each cancellation has taken back an earlier order of its `pair`.
-
-    That is the latest order of equal quantity, or else part of the latest larger one.
-    """
-    net = quantity.copy()
-    rows = np.flatnonzero(np.isin(pair, pair[quantity < 0]) & (quantity != 0))
-    when = np.where(np.isnan(times), np.where(quantity < 0, np.inf, -np.inf), times)
-    rows = rows[np.lexsort((price[rows], -quantity[rows], when[rows], pair[rows]))]
-    current, orders, by_size = -1, list[int](), defaultdict[float, list[int]](list)
-    for row, key, size in zip(rows.tolist(), pair[rows].tolist(), net[rows].tolist(), strict=True):
-        if key != current:
-            current, orders, by_size = key, [], defaultdict(list)
-        if size > 0:
-            orders.append(row)
-            by_size[size].append(row)
-            continue
-        equal = by_size[-size]
-        while equal and net[equal[-1]] != -size:
-            equal.pop()
-        larger = (order for order in reversed(orders[-_LOOK_BACK:]) if net[order] >= -size)
-        if (original := equal.pop() if equal else next(larger, None)) is not None:
-            net[original] += size
-    return net
-
-
-def _first_lines(table: Table, customer: Array) -> tuple[Array, bool]:
-    """For each line, the first of its order; and whether an id or a time says so."""
-    full = [c for c in table.others if all(map(text, c.values[:1000]))]
-    keys = [column.codes for column in full if _ORDER.rank(column.name)][:1]
-    if not keys:
-        keys = [np.cumsum(np.diff(customer, prepend=-2) != 0)]
-        keys += [column.codes for column in full if kind_of(column) in ("date", "moment")]
-        if len(keys) == 1:
-            return np.searchsorted(keys[0], keys[0]), False
-    _, first, order = np.unique(ranks(keys), return_index=True, return_inverse=True)
-    return first[order], True
+    tally: Tally
 
 
 def _customers(table: Table) -> tuple[Array, int]:
@@ -140,70 +104,110 @@ def _alias(column: Column, keep: Array, product: Array) -> dict[str, int]:
     return {name.casefold(): k for name, k in zip(names, owner.tolist(), strict=False) if k >= 0}
 
 
+def _table(path: Source, options: Options) -> Table:
+    required = ["customer", "product", "quantity", "price|total"]
+    if options.says_none("quantity"):
+        required.remove("quantity")
+    check = partial(refuse_bookings, options=options)
+    table = read_table(path, ROLES, required, options, _WATCHED, _HINTS, diagnose=check)
+    check(table)
+    return table
+
+
+def _after_cancellations(
+    table: Table, options: Options, orders: Orders, earnings: Earnings, keep: Array
+) -> tuple[Array, str | None]:
+    """What is left of each line's quantity, and the time that says which order came first."""
+    quantity = np.where(keep, earnings.quantity, 0)
+    if not (quantity < 0).any():
+        return quantity, None
+    pair = orders.customer.astype(np.int64) * (orders.product.max() + 1) + orders.product
+    net_by = partial(net_quantities, pair, quantity, earnings.price)
+    timing = in_time(table, "date", options, net_by, strict=False)
+
+    def revenue(net: Array) -> float:
+        return float((net * earnings.price)[net > 0].sum())
+
+    ours = revenue(timing.result)
+    for rival in timing.rivals:
+        theirs = revenue(net_by(rival.times))
+        if rival.name and abs(theirs - ours) > MATERIAL * ours:
+            table.warnings.append(
+                f"{rival.name!r} could be the time too. Cancellations would then take back other "
+                f"orders, and leave {theirs:,.2f} in place of {ours:,.2f}. Choose with "
+                "--column date=NAME."
+            )
+    return timing.result, timing.name
+
+
 def read_transactions(path: Source, columns: Any = None, **reading: Any) -> Transactions:
     options = Options.of(columns=columns, **reading)
-    required = ["customer", "product", "quantity", "price|total"]
-    watched = {*WATCHED, *DISCOUNT, *_ORDER.names, "product", "item", "sku", "stock", "article"}
-    watched |= {"total", "subtotal", "amount"}
-    table = read_table(path, ROLES, required, options, watched, {"customer": _NO_CUSTOMER})
+    table = _table(path, options)
     customer, customers = _customers(table)
     product, products = labels(table.columns["product"], _PLACEHOLDERS)
-    first_line, known = _first_lines(table, customer)
-    quantity, price, money = quantities_and_prices(table, options, first_line)
-    void, statuses = never_sold(table, options, first_line if known else np.arange(table.rows))
-    used = {role: table.columns[role].name for role in required[:3]} | money
-    totals = {
-        "rows": table.rows,
-        "customers": customers,
-        "quantity": float(np.nansum(quantity)),
-        "revenue": round(float(np.nansum(quantity * price)), 2),
-    }
-    counts = {"lines read": table.rows + table.dropped.total(), **table.dropped}
-    keep = np.ones(table.rows, dtype=bool)
+    orders = Orders.of(table, customer, product)
+    earnings = read_earnings(table, options, orders)
+    quantity, price = earnings.quantity, earnings.price
+    first_line = orders.first_line if orders.are_known else np.arange(table.rows)
+    void, statuses = never_sold(table, options, first_line, orders.describes_who_or_what)
+    void &= ~(quantity < 0)
+    is_charge = np.array([*map(_is_charge, products), False])[product]
 
-    def drop(reason: str, bad: Array) -> None:
-        counts[reason] = int((keep & bad).sum())
-        keep[bad] = False
-
+    sieve = Sieve(table.rows, table.dropped, earnings.money)
     if statuses:
-        used["status"] = " + ".join(statuses)
-        drop("cancelled, refunded or failed, by their status", void & ~(quantity < 0))
-    drop("no customer", customer < 0)
-    drop("no product", product < 0)
-    drop("quantity or price missing or unreadable", np.isnan(quantity) | np.isnan(price))
-    drop(
-        "not goods (postage, fees, corrections)",
-        np.array([*map(_is_charge, products), False])[product],
-    )
-    drop("price of zero or less", price <= 0)
-    drop("quantity of zero", quantity == 0)
-    pair = customer.astype(np.int64) * len(products) + product
-
-    def net_of(times: Array) -> Array:
-        return _net_quantities(pair, np.where(keep, quantity, 0), price, times)
-
-    net, clock = quantity, None
-    if (quantity[keep] < 0).any():
-        net, clock = in_time(table, "date", options, net_of, strict=False)
-    used |= {"date": clock} if clock else {}
-    drop("cancellations", quantity < 0)
-    drop("orders cancelled in full", net <= 0)
-    counts["lines kept"] = int(keep.sum())
+        sieve.drop("cancelled, refunded or failed, by their status", void)
+    sieve.drop("no customer", customer < 0)
+    sieve.drop("no product", product < 0)
+    sold = sieve.keep & ~is_charge
+    sieve.drop("quantity or price missing or unreadable", np.isnan(quantity) | np.isnan(price))
+    sieve.drop("not goods (postage, fees, corrections)", is_charge)
+    sieve.drop("price of zero or less", price <= 0)
+    sieve.drop("quantity of zero", quantity == 0)
+    net, clock = _after_cancellations(table, options, orders, earnings, sieve.keep)
+    sieve.drop("cancellations", quantity < 0)
+    sieve.drop("orders cancelled in full", net <= 0)
+    keep = sieve.keep
+    counts = {
+        "lines read": table.rows + table.dropped.total(),
+        **{entry.reason: entry.rows for entry in sieve.entries},
+        "lines kept": int(keep.sum()),
+    }
     if not keep.any():
         reasons = "; ".join(f"{reason}: {count:,}" for reason, count in counts.items() if count)
         raise InputError(f"{table.source} has no usable lines ({reasons})")
     if reduced := int((net < quantity)[keep].sum()):
+        sieve.reduce("cancelled parts of kept orders", net * price)
         table.notes.append(f"{reduced:,} kept orders were reduced by a part-cancellation.")
-    sold, product = np.unique(product[keep], return_inverse=True)
-    lines = pd.DataFrame(
-        {
-            "customer": np.unique(customer[keep], return_inverse=True)[1],
-            "product": product,
-            "quantity": net[keep],
-            "revenue": (net * price)[keep],
-        }
-    )
+    check_money(table, options, orders, earnings, sold, keep)
+
+    roles = ("customer", "product", "quantity", earnings.role)
+    used = {role: table.columns[role].name for role in roles if role in table.columns}
+    used["discount"] = earnings.discount.name if earnings.discount else ""
+    used["status"] = " + ".join(statuses)
+    used["date"] = clock or ""
+    if "quantity" not in used:
+        table.notes.append("Each row is one unit.")
+    present, product = np.unique(product[keep], return_inverse=True)
     naming = [table.columns["product"], *(c for c in table.others if PRODUCT.rank(c.name))]
-    aliases = [_alias(column, keep, product) for column in naming]
-    names = [products[k] for k in sold]
-    return Transactions(lines, names, counts, totals, table.notes, used, aliases)
+    return Transactions(
+        lines=pd.DataFrame(
+            {
+                "customer": np.unique(customer[keep], return_inverse=True)[1],
+                "product": product,
+                "quantity": net[keep],
+                "revenue": (net * price)[keep],
+            }
+        ),
+        products=[products[k] for k in present],
+        counts=counts,
+        totals={
+            "rows": table.rows,
+            "customers": customers,
+            "quantity": float(np.nansum(quantity)),
+            "revenue": round(float(np.nansum(quantity * price)), 2),
+        },
+        notes=table.notes,
+        columns={role: name for role, name in used.items() if name},
+        aliases=[_alias(column, keep, product) for column in naming],
+        tally=sieve.tally(table.warnings),
+    )

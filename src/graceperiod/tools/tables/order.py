@@ -1,37 +1,47 @@
-"""Which columns say when each row happened, and the order that they give."""
+"""Put a table's rows in order of time, and say which other orders could be true."""
 
-import calendar
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 
-from .names import words
 from .options import Options
 from .table import Table
-from .times import Reader, kind_of, with_times
-from .values import Column, numbers, text
+from .time_columns import (
+    COUNTER,
+    OTHER_EVENT,
+    PLAIN_NAMES,
+    WATCHED as WATCHED,
+    Way,
+    Ways,
+    is_monotone,
+    is_named_for_the_request,
+    name_of,
+    nearest,
+    plainness,
+    with_month_numbers,
+    words_of,
+)
+from .times import Reader, kind_of, likely_times, with_times
 
-_TIME = set("time timestamp datetime date day stamp ts dt epoch unix clock when".split())
-_COUNTER = set("order sequence seq period arrival index t step".split())
-_PARTS = "year month week day hour minute second".split()
-_NEUTRAL = set(
-    """at on of utc local ms s seconds no number request requested booking booked created placed
-    submitted applied application received decision decided event log logged transaction invoice
-    purchase sale""".split()
-)
-_OTHER_EVENT = set(
-    """birth dob born expiry expires due departure drop dropoff delivery delivered ship shipped
-    shipping check checkin checkout updated modified signup joined since end cancelled
-    status""".split()
-)
-_DURATION = set("lead wait waiting duration elapsed response travel processing spent taken".split())
-_MONTHS = {name[:3].casefold(): k for k, name in enumerate(calendar.month_name) if k}
-WATCHED = _TIME | _COUNTER | {*_PARTS, "id", "no", "number"}
-_WAY_OUT = "name the one with --column {role}=NAME, or take the rows in order with --column {role}="
+
+class Rival(NamedTuple):
+    """An order that was not taken, and could be the true one."""
+
+    name: str | None
+    """Its columns; None for the order of the file."""
+    times: Array
+    as_likely: bool
+    """Nothing speaks more for the order that was taken."""
+
+
+class Timing(NamedTuple):
+    result: Array
+    name: str | None
+    rivals: list[Rival]
 
 
 def ranks(keys: Sequence[Array]) -> Array:
@@ -43,11 +53,6 @@ def ranks(keys: Sequence[Array]) -> Array:
     return rank
 
 
-def is_monotone(times: Array) -> bool:
-    steps = np.diff(times[~np.isnan(times)])
-    return not ((steps > 0).any() and (steps < 0).any())
-
-
 def _refines(fine: Array, coarse: Array) -> bool:
     """Whether `fine` tells apart, in the same order, all the rows that `coarse` does."""
     if (np.isnan(fine) & ~np.isnan(coarse)).any():
@@ -57,127 +62,133 @@ def _refines(fine: Array, coarse: Array) -> bool:
     return bool((np.diff(coarse[both][order]) >= 0).all())
 
 
-def _numbered(column: Column) -> Column:
-    """With months as their numbers, if it names them."""
-    months = [_MONTHS.get(text(value)[:3].casefold()) for value in column.values]
-    named = "month" in words(column.name) and all(months)
-    return column._replace(values=months) if named else column
+def _wraps_around(clock: Array) -> bool:
+    """Whether a time of day mostly runs one way and then jumps back, as it does over many days."""
+    steps = np.diff(clock[~np.isnan(clock)])
+    against = min(steps[steps < 0], steps[steps > 0], key=len)
+    is_rare = 0 < len(against) < 0.3 * np.count_nonzero(steps)
+    return bool(is_rare and abs(np.median(against)) > (np.nanmax(clock) - np.nanmin(clock)) / 4)
 
 
-def _nearest(columns: list[Column], to: Column) -> list[Column]:
-    """Those named most like `to`, as "Pickup time" is like "Pickup date"."""
-    gaps = [len((words(c.name) ^ words(to.name)) - _TIME) for c in columns]
-    return [column for column, gap in zip(columns, gaps, strict=True) if gap == min(gaps)]
-
-
-def _hints_at_order(column: Column, held: Array | None) -> bool:
-    """By a word for time, by the size of a Unix time, or as a running number of the requests."""
-    own = words(column.name)
-    if own & (_DURATION | _OTHER_EVENT) or len(column.values) < 2:
-        return False
-    if own & _TIME or held is None:
-        return bool(own & _TIME)
-    running = own <= _NEUTRAL | {"id", "row"} and np.ptp(held) + 1 == len(held) == len(
-        column.values
-    )
-    return bool(
-        running or all(re.fullmatch(r"1\d{9}(\d{3})?|20\d{12}", v) for v in column.sample())
+def way_out(role: str) -> str:
+    return (
+        f"name the time with --column {role}=NAME, or keep the file's order with --column {role}="
     )
 
 
-class _Finder:
-    """Each way to order the rows is a list of columns, the most significant first."""
+def _as_chosen(table: Table, role: str, found: Ways) -> list[Way]:
+    """The columns that the user named. A date alone still gets its clock, and a clock its day."""
+    named = [*table.chosen.get("day", []), *table.chosen.get(role, [])]
+    chosen = [with_month_numbers(column) for column in named]
+    for column in chosen:
+        if not kind_of(column):
+            raise InputError(f"column {column.name!r} holds no times; {way_out(role)}")
+    if len(chosen) != 1:
+        return [chosen] if chosen else []
+    kind = kind_of(chosen[0])
+    if kind == "clock":
+        days = [] if "day" in table.chosen else nearest(found.days(), chosen)
+        return [day + chosen for day in days] or [chosen]
+    if kind == "date" or table.chosen.get("day"):
+        return found.with_time_of_day(chosen)
+    return [chosen]
 
-    def __init__(self, table: Table, role: str) -> None:
-        self.table, self.way_out = table, _WAY_OUT.format(role=role)
-        self.chosen = [*table.chosen.get("day", []), *table.chosen.get(role, [])]
-        self.chosen = [_numbered(column) for column in self.chosen]
-        self.others = [_numbered(column) for column in table.others]
-        self.kinds = {id(column): kind_of(column) for column in (*self.others, *self.chosen)}
-        for column in self.chosen:
-            if not self.kinds[id(column)]:
-                raise InputError(f"column {column.name!r} holds no times; {self.way_out}")
 
-    def _of(self, *kinds: str | None) -> list[Column]:
-        return [column for column in self.others if self.kinds[id(column)] in kinds]
+class _Choice(NamedTuple):
+    way: Way
+    times: Array
+    as_likely: list[Way]
 
-    def _numbers(self, heads: set[str]) -> list[Column]:
-        named = ((column, words(column.name)) for column in self._of("number"))
-        return [c for c, own in named if own & heads and own <= heads | _NEUTRAL]
 
-    def ways(self) -> list[list[Column]]:
-        days = self._of("date") or self._numbers({"date", "day"})
-        if self.chosen:
-            last = self.chosen[-1]
-            alone = self.kinds[id(last)] in ("moment", "number")
-            if len(self.chosen) > 1 or (alone and not self.table.chosen.get("day")):
-                return [self.chosen]
-            if self.kinds[id(last)] == "clock":
-                days = [] if "day" in self.table.chosen else _nearest(days, last)
-                return [[day, last] for day in days] or [[last]]
-            days = [last]
-        times = [column for column in self._numbers(_TIME) if all(column is not d for d in days)]
-        times = self._of("clock") or times or self._numbers({"hour"})
-        counters = self._numbers(_COUNTER)
-        dated = [[day, clock] for day in days for clock in _nearest(times or counters, day)]
-        dated = dated or [[day] for day in days]
-        parts = [column for part in _PARTS for column in self._numbers({part, "date"} | _COUNTER)
-                 if part in words(column.name)]  # fmt: skip
-        if self.chosen:
-            return dated
-        if len(parts) > 1 and not self._of("date", "moment"):
-            return [parts + self._of("clock")[:1]]
-        whole = [[column] for column in self._of("moment")] + dated
-        return whole or [[column] for column in times or counters]
+class _Chooser:
+    def __init__(self, table: Table, role: str, strict: bool) -> None:
+        self.table = table
+        self.strict = strict
+        self.found = Ways(table.others)
+        self.groups = self.found.by_strength()
+        self.keeps_the_files_order = table.chosen.get(role) == []
+        self.chosen = _as_chosen(table, role, self.found)
 
-    def best(self, times: Reader, strict: bool) -> list[Column]:
-        ways, source = self.ways(), self.table.source
-        if not ways:
-            for column in self._of("number", None) if strict else ():
-                held = None
-                if self.kinds[id(column)]:  # its scale does not matter, so either mark will do
-                    held = numbers([column], ".", None)[0]
-                if _hints_at_order(column, held) and (held is None or not is_monotone(held)):
-                    raise InputError(
-                        f"{source}: column {column.name!r} may say when each row happened, but is "
-                        f"not plainly a time; {self.way_out}"
-                    )
-            return []
-        names = [frozenset().union(*(words(c.name) for c in way)) for way in ways]
-        doubts = [2 * bool(own & _OTHER_EVENT) + bool(own - WATCHED - _NEUTRAL) for own in names]
-        ways = [way for way, doubt in zip(ways, doubts, strict=True) if doubt == min(doubts)]
-        orders = [ranks([times(column) for column in way]) for way in ways]
-        agreed = [k for k, own in enumerate(orders) if all(_refines(own, o) for o in orders)]
-        way, order = ways[(agreed or [0])[0]], orders[(agreed or [0])[0]]
-        shown = ", ".join(" + ".join(repr(column.name) for column in way) for way in ways)
-        if strict and not agreed:
-            raise InputError(f"{source}: {shown} put the rows in different orders; {self.way_out}")
-        if strict and not self.chosen and min(doubts) > 1 and not is_monotone(order):
-            raise InputError(f"{source}: {shown} may not be when the request came; {self.way_out}")
-        clock_alone = self.kinds[id(way[0])] == "clock" and "day" not in self.table.chosen
-        if strict and clock_alone and not is_monotone(order):
-            raise InputError(
-                f"{source}: column {way[0].name!r} has the time of day but not the day. Name that "
-                "with --column day=NAME, or say that it is all one day with --column day="
-            )
-        return way
+    def _times_of(self, way: Way, times: Reader) -> Array:
+        return ranks([times(column) for column in way]) if way else np.zeros(self.table.rows)
+
+    def _best_of(self, ways: list[Way], times: Reader) -> _Choice:
+        """The most plainly named, or else one that the file follows; or a finer form of that."""
+        ways = list(filter(is_named_for_the_request, ways)) or ways
+        orders = [self._times_of(way, times) for way in ways]
+        doubts = [(plainness(w), not is_monotone(o)) for w, o in zip(ways, orders, strict=True)]
+        best = doubts.index(min(doubts))
+        tied = [way for way, doubt in zip(ways, doubts, strict=True) if doubt == doubts[best]]
+        for k, order in enumerate(orders):
+            if k != best and _refines(order, orders[best]) and not _refines(orders[best], order):
+                best = k
+        return _Choice(ways[best], orders[best], tied)
+
+    def choose(self, times: Reader) -> _Choice:
+        in_file_order = _Choice([], np.zeros(self.table.rows), [])
+        if self.keeps_the_files_order:
+            return in_file_order
+        own = ([way for way in group if not words_of(way) & OTHER_EVENT] for group in self.groups)
+        if not (ways := self.chosen or next(filter(None, own), [])):
+            for way in (way for group in self.groups for way in group):
+                order = self._times_of(way, times)
+                if not self.strict or is_monotone(order):
+                    return _Choice(way, order, [])
+            return in_file_order._replace(as_likely=self.found.without_ties())
+        best = self._best_of(ways, times)
+        lacks_a_day = self.found.is_a_time_of_day(best.way) and "day" not in self.table.chosen
+        if lacks_a_day and _wraps_around(best.times):
+            is_meant = self.chosen or plainness(best.way) < len(PLAIN_NAMES)
+            return in_file_order._replace(as_likely=[best.way] if is_meant else [])
+        return best
+
+    def rivals(self, choice: _Choice, options: Options) -> Iterator[Rival]:
+        """Every other way, unless the one taken agrees with it or plainly says more."""
+        taken = choice.way
+        strong = [way for group in self.groups for way in group]
+        tried = [{id(column) for column in taken}]
+        for way in [*choice.as_likely, *strong, *self.found.faint(), *self.found.without_ties()]:
+            ids = {id(column) for column in way}
+            stands_alone = words_of(way) & COUNTER and len(way[0].values) == self.table.rows
+            is_tried = ids in tried if stands_alone else any(ids <= other for other in tried)
+            if is_tried or (taken and words_of(way) & OTHER_EVENT):
+                continue
+            tried.append(ids)
+            times = ranks([likely_times(column, options) for column in way])
+            as_likely = any(way is other for other in choice.as_likely)
+            is_coarse = 4 * len(np.unique(times)) < len(np.unique(choice.times))
+            if np.isnan(times).mean() > 0.5 or (is_coarse and not (as_likely or self.chosen)):
+                continue
+            if not (taken and _refines(choice.times, times)):
+                yield Rival(name_of(way), times, as_likely)
+        if not self.chosen and not is_named_for_the_request(taken):
+            yield Rival(None, np.zeros(self.table.rows), as_likely=False)
 
 
 def in_time(
     table: Table, role: str, options: Options, use: Callable[[Array], Array], strict: bool
-) -> tuple[Array, str | None]:
-    """`use(times)`, and the columns behind them. Without any, all the times are equal.
+) -> Timing:
+    """`use(times)` for the likeliest times. Without any, all the times are equal.
 
     Args:
-        strict: refuse, where the order is in doubt, and not take the likeliest.
+        strict: the order is that of the requests themselves. Then a date of another event, such as
+            a birth, is not taken for it, and a time that cannot be read is reported.
     """
-    if table.chosen.get(role) == []:
-        return use(np.zeros(table.rows)), None
-    finder, names = _Finder(table, role), list[str]()
+    chooser = _Chooser(table, role, strict)
+    choices: list[_Choice] = []  # one for each way to read a date such as 1/2/2024
 
     def ordered(times: Reader) -> Array:
-        way = finder.best(times, strict)
-        names[:] = [column.name for column in way]
-        return use(ranks([times(column) for column in way]) if way else np.zeros(table.rows))
+        choices.append(chooser.choose(times))
+        return use(choices[-1].times)
 
-    return with_times(ordered, options, table.delimiter), " + ".join(names) or None
+    result = with_times(ordered, options, table.delimiter)
+    choice = choices[0]
+    if strict and not choice.way and role not in table.chosen:
+        for column, is_plainly_named in chooser.found.unreadable():
+            problem = (
+                f"{column.name!r} may say when each row happened, but cannot be read as a time"
+            )
+            if is_plainly_named:
+                raise InputError(f"{table.source}: column {problem}; {way_out(role)}")
+            table.warnings.append(f"Column {problem}.")
+    return Timing(result, name_of(choice.way), list(chooser.rivals(choice, options)))

@@ -1,0 +1,105 @@
+"""Whether a verdict could be an artefact of the reading: of lost rows, or of their order."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from graceperiod.errors import InputError
+from graceperiod.model.instance import Array
+from graceperiod.tools.tables.order import way_out
+
+from .flips import Flips, scan, worst_stretch
+from .log_reader import Log
+
+_MATERIAL = 0.1  # of the envious customers: a smaller difference is not worth a warning
+
+
+def _other_orders_of_ties(log: Log) -> Iterator[Array]:
+    """The decisions, if those made at one time to one type came calmly, or else by turns."""
+    if log.moments is None:
+        return
+    group = np.unique([log.types, log.moments], axis=1, return_inverse=True)[1].ravel()
+    places = np.argsort(group, kind="stable")
+    sizes = np.bincount(group)
+    starts = np.cumsum(sizes) - sizes
+    yeses = np.bincount(group, log.accepted).astype(int)
+    calm, restless = log.accepted[places], log.accepted[places]
+    for g in np.flatnonzero((yeses > 0) & (yeses < sizes)):
+        start = starts[g]
+        part = slice(start, start + sizes[g])
+        yeses_first = np.arange(sizes[g]) < yeses[g]
+        calm[part] = yeses_first if start and calm[start - 1] else yeses_first[::-1]
+        turns = np.concatenate([np.arange(yeses[g]), np.arange(sizes[g] - yeses[g])])
+        restless[part] = yeses_first[np.argsort(turns, kind="stable")]
+    yield from (order[np.argsort(places)] for order in (calm, restless))
+
+
+def _envious(log: Log) -> int:
+    """Those who are refused, while the one before or after them of their type is accepted."""
+    by_type = np.argsort(log.types, kind="stable")
+    accepted = log.accepted[by_type]
+    are_neighbours = np.diff(log.types[by_type]) == 0
+    after_a_yes = np.append(False, accepted[:-1] & are_neighbours)
+    before_a_yes = np.append(accepted[1:] & are_neighbours, False)
+    return int((~accepted & (after_a_yes | before_a_yes)).sum())
+
+
+def _reordered(log: Log, order: Array) -> Log:
+    present, types = np.unique(log.types[order], return_inverse=True)
+    return log._replace(
+        types=types,
+        accepted=log.accepted[order],
+        lines=log.lines[order],
+        names=[log.names[i] for i in present],
+        unread=log.unread[present],
+    )
+
+
+def _described(time: str | None) -> str:
+    return f"in order of {time!r}" if time else "in the file's order"
+
+
+def weigh_doubts(log: Log, found: list[Flips], alpha: float, error_rate: float) -> list[str]:
+    """Stop if the verdict rests on what the file does not tell. Warn of unlikelier readings."""
+
+    def refutes(other: Log) -> bool:
+        return worst_stretch(list(scan(other, error_rate))).low > alpha
+
+    refuted = worst_stretch(found).low > alpha
+    floors = [flips.least_floor if refuted else flips.greatest_floor for flips in found]
+    if refuted != (max(floors) > alpha):
+        reasons = "; ".join(f"{reason}: {count:,}" for reason, count in log.dropped.items())
+        raise InputError(
+            f"no verdict, as the rows that could not be read might change it ({reasons}). Mend or "
+            "remove them. Blank decisions can be passed over with --skip ''"
+        )
+    for accepted in _other_orders_of_ties(log):
+        if refutes(log._replace(accepted=accepted)) != refuted:
+            raise InputError(
+                "no verdict, as it depends on the order of rows with the same "
+                f"{log.columns['time']}, and the file is not in order of time. Name a finer time "
+                "with --column time=NAME"
+            )
+
+    warnings = []
+    envious = _envious(log)
+    for rival, order in log.rivals:
+        if len(order) < 2:
+            continue
+        other = _reordered(log, order)
+        turns = refutes(other) != refuted
+        ours, theirs = _described(log.columns["time"]), _described(rival.name)
+        verdicts = ["refuted" if refuted == same else "not refuted" for same in (True, not turns)]
+        if turns and rival.as_likely:
+            raise InputError(
+                f"no verdict, as fairness is {verdicts[0]} with the rows {ours}, and "
+                f"{verdicts[1]} {theirs}; {way_out('time')}. For a time of day, name its day with "
+                "--column day=NAME, or say that it is all one day with --column day="
+            )
+        if turns or abs(_envious(other) - envious) > max(_MATERIAL * envious, 1):
+            warnings.append(
+                f"The rows are taken {ours}. Taken {theirs}, which could be the true one, fairness "
+                f"is {verdicts[1]}, with {_envious(other):,} envious in place of {envious:,}. "
+                "Choose with --column time=NAME."
+            )
+    return warnings

@@ -1,0 +1,92 @@
+"""Which lines of a sales file make up one order, and what a column is really about."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from graceperiod.model.instance import Array
+from graceperiod.tools.tables.names import role
+from graceperiod.tools.tables.order import ranks
+from graceperiod.tools.tables.table import Table
+from graceperiod.tools.tables.times import kind_of
+from graceperiod.tools.tables.values import text
+
+ORDER = role("order invoice receipt transaction basket bill ticket increment", "id no number num")
+_NEARLY_ALL = 0.9
+_ENOUGH = 3  # lines, for a pattern among them not to be chance
+
+
+def _first_lines(keys: list[Array]) -> Array:
+    """For each line, the first that has the same keys."""
+    _, first, group = np.unique(ranks(keys), return_index=True, return_inverse=True)
+    return first[group]
+
+
+@dataclass(frozen=True)
+class Orders:
+    customer: Array
+    product: Array
+    first_line: Array
+    """For each line, the first of its order."""
+    are_known: bool
+    """Whether an id or a time says so. If not, an order is a run of one customer's lines."""
+    scattered: list[Array]
+    """Keys that would gather each order, if the file has no id and its lines were shuffled."""
+
+    @classmethod
+    def of(cls, table: Table, customer: Array, product: Array) -> "Orders":
+        filled = [c for c in table.others if all(map(text, c.values[:1000]))]
+        named = [c for c in (*filled, table.columns["customer"]) if ORDER.rank(c.name)]
+        ids = [column.codes for column in table.chosen.get("order", named[:1])]
+        if ids or "order" in table.chosen:
+            first_line = _first_lines(ids) if ids else np.arange(table.rows)
+            return cls(customer, product, first_line, True, [])
+        times = [column.codes for column in filled if kind_of(column) in ("date", "moment")]
+        runs = np.cumsum(np.diff(customer, prepend=-2) != 0)
+        return cls(customer, product, _first_lines([runs, *times]), bool(times), [customer, *times])
+
+    @cached_property
+    def if_shuffled(self) -> "Orders":
+        first_line = _first_lines(self.scattered) if self.scattered else self.first_line
+        return Orders(self.customer, self.product, first_line, False, [])
+
+    def _exceptions(self, key: Array, values: Array) -> tuple[int, int, int]:
+        """Among the lines whose key is met in several orders: how many repeat a key, how many
+        differ from their key's usual value, and how many from the usual value of them all."""
+        lines = pd.DataFrame({"key": key, "order": self.first_line, "value": values})
+        lines = lines[key >= 0].dropna().drop_duplicates()
+        lines = lines[lines.groupby("key")["order"].transform("nunique") > 1]
+        if lines.empty:
+            return 0, 0, 0
+        usual = lines.groupby(["key", "value"]).size().groupby("key").max()
+        commonest = lines["value"].value_counts().max()
+        return len(lines) - len(usual), len(lines) - usual.sum(), len(lines) - commonest
+
+    def is_fixed_by(self, key: Array, amount: Array) -> bool:
+        """Whether an amount is nearly always the same for a key, as a price is for a product."""
+        repeats, exceptions, _ = self._exceptions(key, amount)
+        return repeats >= _ENOUGH and exceptions <= (1 - _NEARLY_ALL) * repeats
+
+    def describes_who_or_what(self, values: Array) -> bool:
+        """Whether values vary between customers or products, but not between their orders."""
+        counts = (self._exceptions(key, values) for key in (self.customer, self.product))
+        return any(unusual >= _ENOUGH and not exceptions for _, exceptions, unusual in counts)
+
+    def is_flat(self, amount: Array) -> bool:
+        """Whether an amount is no larger in orders of several lines, as their total would be."""
+        sizes = np.bincount(self.first_line, minlength=len(amount))
+        single, several = (amount[kind & (amount > 0)] for kind in (sizes == 1, sizes > 1))
+        is_enough = min(len(single), len(several)) >= _ENOUGH
+        return is_enough and bool(several.mean() < 1.25 * single.mean())
+
+    def sharing(self, amount: Array) -> tuple[int, int]:
+        """Of the later lines of orders, how many repeat the first's amount and how many have none.
+
+        Both are zero unless nearly all such lines do one or the other.
+        """
+        first = amount[self.first_line]
+        later = (self.product != self.product[self.first_line]) & (first > 0)
+        repeats, blanks = int((amount == first)[later].sum()), int(np.isnan(amount[later]).sum())
+        return (repeats, blanks) if repeats + blanks > _NEARLY_ALL * later.sum() else (0, 0)

@@ -1,0 +1,213 @@
+"""The columns, alone or together, that could say when each row happened."""
+
+import calendar
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from graceperiod.model.instance import Array
+
+from .names import plain, words
+from .options import Options
+from .times import kind_of, likely_times, stamp_unit
+from .values import Column, text
+
+PLAIN_NAMES = "timestamp datetime time date requesttime arrivaltime createdat".split()
+_TIME = set("time timestamp datetime date day stamp ts dt epoch unix clock when".split())
+COUNTER = set("order sequence seq period arrival index t step".split())
+_PARTS = "year month week day hour minute second".split()
+_NEUTRAL = set(
+    """at on of utc local ms s seconds no number request requested booking booked created placed
+    submitted applied application received decision decided event log logged transaction invoice
+    purchase sale""".split()
+)
+OTHER_EVENT = set(
+    """birth dob born expiry expires due departure drop dropoff delivery delivered ship shipped
+    shipping check checkin checkout updated modified signup joined since end cancelled
+    status""".split()
+)
+_DURATION = set("lead wait waiting duration elapsed response travel processing spent taken".split())
+_MONTHS = {name[:3].casefold(): k for k, name in enumerate(calendar.month_name) if k}
+WATCHED = _TIME | COUNTER | {*_PARTS, "id", "no", "number"}
+
+Way = list[Column]
+"""A way to order the rows: its columns, the most significant first. Empty for the file's order."""
+
+
+def is_monotone(times: Array) -> bool:
+    steps = np.diff(times[~np.isnan(times)])
+    return not ((steps > 0).any() and (steps < 0).any())
+
+
+def with_month_numbers(column: Column) -> Column:
+    """With months as their numbers, if it names them."""
+    if "month" not in words(column.name):
+        return column
+    names = [text(value).casefold() for value in column.values]
+    months = [_MONTHS.get(name[:3]) if name.rstrip(".").isalpha() else None for name in names]
+    is_named = any(months) and all(
+        month or not name for month, name in zip(months, names, strict=True)
+    )
+    return column._replace(values=months) if is_named else column
+
+
+def words_of(way: Way) -> frozenset[str]:
+    return frozenset().union(*(words(column.name) for column in way))
+
+
+def name_of(way: Way) -> str | None:
+    return " + ".join(column.name for column in way) or None
+
+
+def nearest(ways: list[Way], to: Way) -> list[Way]:
+    """Those named most like `to`, as "Pickup time" is like "Pickup date"."""
+    gaps = [len((words_of(way) ^ words_of(to)) - _TIME - {*_PARTS}) for way in ways]
+    return [way for way, gap in zip(ways, gaps, strict=True) if gap == min(gaps)]
+
+
+def _part_of_a_date(column: Column) -> str | None:
+    """Which of `_PARTS` a column of numbers is. A weekday is none: it comes round every week."""
+    own = words(column.name)
+    if {"day", "week"} <= own or stamp_unit(column):
+        return None
+    named = [part for part in _PARTS if part in own]
+    if named:
+        return named[-1]  # as in "day of month"
+    return "day" if "date" in own else None
+
+
+def _from_parts(numeric: list[Column]) -> Iterator[Way]:
+    """Runs such as year, month and day, among columns whose names differ in nothing else."""
+    families: dict[frozenset[str], dict[str, Column]] = {}
+    for column in numeric:
+        if part := _part_of_a_date(column):
+            family = words(column.name) - {*_PARTS, "date", "of", "no", "number"}
+            families.setdefault(family, {}).setdefault(part, column)
+    for parts in families.values():
+        if "month" in parts or "week" not in parts:
+            steps = [part for part in _PARTS if part != "week"]
+        else:
+            steps = [part for part in _PARTS if part != "month"]
+        present = "".join("x" if step in parts else " " for step in steps)
+        for run in re.finditer("xx+", present):
+            yield [parts[step] for step in steps[run.start() : run.end()]]
+
+
+def is_named_for_the_request(way: Way) -> bool:
+    """As "Booked on" and "order_date" are, and "Pickup" is not."""
+    return words_of(way) <= WATCHED | _NEUTRAL
+
+
+def plainness(way: Way) -> int:
+    """The place of a way's best name among `PLAIN_NAMES`, or the place after them all."""
+    names = {plain(column.name) for column in way}
+    return next((k for k, name in enumerate(PLAIN_NAMES) if name in names), len(PLAIN_NAMES))
+
+
+def _is_exact_stamp(column: Column) -> bool:
+    """A Unix time, or a spreadsheet's date and time, which is finer than a price would be."""
+    return any(re.search(r"^\d{10}|[.,]\d{3}", value) for value in column.sample())
+
+
+class Ways:
+    """The ways in which the unused columns of a table could order its rows."""
+
+    def __init__(self, columns: list[Column]) -> None:
+        self._by_kind = defaultdict[str | None, list[Column]](list)
+        for column in map(with_month_numbers, columns):
+            self._by_kind[kind_of(column)].append(column)
+        numeric = self._by_kind["number"]
+        runs = list(_from_parts(numeric))
+        self._hours = [run for run in runs if _part_of_a_date(run[0]) in ("hour", "minute")]
+        self._calendars = [run for run in runs if _part_of_a_date(run[0]) in _PARTS[:4]]
+        self._stamps = [column for column in numeric if stamp_unit(column)]
+
+    def holding(self, kind: str | None) -> list[Way]:
+        return [[column] for column in self._by_kind[kind]]
+
+    def _numbers(self, heads: set[str]) -> list[Way]:
+        """The columns of numbers that are named with one of these words, and nothing foreign."""
+        named = [(way, words_of(way)) for way in self.holding("number")]
+        return [way for way, own in named if own & heads and own <= heads | _NEUTRAL]
+
+    def days(self) -> list[Way]:
+        return self.holding("date") or self._numbers({"date", "day"})
+
+    def _times(self) -> list[Way]:
+        """Times of day, or numbers that are named as times."""
+        numbered = [way for way in self._numbers(_TIME) if words_of(way) & _TIME - {"date", "day"}]
+        return self.holding("clock") or numbered
+
+    def _counters(self) -> list[Way]:
+        """A few values that come and go, like the steps of a form, are a category."""
+        return [
+            [column]
+            for (column,) in self._numbers(COUNTER)
+            if len(column.values) > min(10, len(column.codes) / 5) or is_monotone(column.codes)
+        ]
+
+    def with_time_of_day(self, day: Way) -> list[Way]:
+        finer = self._times() or self._hours or self._numbers({"hour"}) or self._numbers(COUNTER)
+        finer = [way for way in finer if not any(way[0] is c for c in (*day, *self._stamps))]
+        return [day + way for way in nearest(finer, day)] or [day]
+
+    def by_strength(self) -> list[list[Way]]:
+        """Whole times, then dates in parts, then lone times or counters, then bare stamps."""
+        whole = self.holding("moment")
+        for day in self.holding("date"):
+            whole += self.with_time_of_day(day)
+        bare = []
+        for stamp in self._stamps:
+            is_exact = _is_exact_stamp(stamp)
+            ways = [[stamp]] if is_exact else self.with_time_of_day([stamp])
+            says_when = bool(words(stamp.name) & {*_TIME, "at", "on"})
+            if says_when and is_named_for_the_request([stamp]):
+                whole += ways
+            elif is_exact and not words(stamp.name) & {"id", "no", "number"}:
+                bare += ways
+        in_parts = []
+        for run in self._calendars:
+            if len(run) > 2 or is_named_for_the_request(run):
+                ends_in_a_day = _part_of_a_date(run[-1]) == "day"
+                in_parts += self.with_time_of_day(run) if ends_in_a_day else [run]
+        numbered_days = [
+            way for day in self._numbers({"date", "day"}) for way in self.with_time_of_day(day)
+        ]
+        return [whole, in_parts, numbered_days, self._times(), self._hours, self._counters(), bare]
+
+    def is_a_time_of_day(self, way: Way) -> bool:
+        return kind_of(way[0]) == "clock" or any(way is run for run in self._hours)
+
+    def faint(self) -> list[Way]:
+        """Numbers that only hint at a time: by a word of their name, or by their size."""
+        hinting = [
+            way
+            for way in self.holding("number")
+            if words_of(way) & {*_TIME, "hour"} and not words_of(way) & {*_DURATION, "week"}
+        ]
+        return [*self._calendars, *([stamp] for stamp in self._stamps), *hinting]
+
+    def without_ties(self) -> list[Way]:
+        """Numbers that tell every row apart: one named as a time, or ids that leave no gaps."""
+        found = []
+        for (column,) in self.holding("number"):
+            own = words(column.name)
+            if len(column.values) < len(column.codes) or own & (_DURATION | OTHER_EVENT):
+                continue
+            is_an_id = own <= _NEUTRAL | {"id", "row"}
+            if own & _TIME or (
+                is_an_id and np.ptp(likely_times(column, Options())) < len(column.codes)
+            ):
+                found.append([column])
+        return found
+
+    def unreadable(self) -> Iterator[tuple[Column, bool]]:
+        """Text that seems to be a time and cannot be read, with whether it is plainly named so."""
+        for (column,) in self.holding(None):
+            own, sample = words(column.name), column.sample()
+            has_digits = len(sample) > 1 and all(re.search(r"\d", value) for value in sample)
+            if has_digits and not own & (_DURATION | OTHER_EVENT):
+                if own & _TIME or re.search(r"\d:\d\d", sample[0]):
+                    yield column, bool(own & _TIME - {"day"}) and own <= _TIME | _NEUTRAL
