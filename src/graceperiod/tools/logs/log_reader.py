@@ -1,5 +1,6 @@
 """A log of decisions: time or order, customer type, and accepted or not."""
 
+from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -109,7 +110,8 @@ def _unread(types: Array, decisions: Array, lost: Array, keep: Array) -> Array:
 def read_log(path: Source, **reading: Any) -> Log:
     options = Options.of(**reading)
     if is_store(path):
-        path = Store(path).decisions()[["order", "type", "accepted"]]
+        with closing(Store(path)) as store:
+            path = store.decisions()[["order", "type", "accepted"]]
     named = {"time" if r in ("order", "date") else r: n for r, n in options.columns.items()}
     options = replace(options, columns=named)
     required = ["decision"] if options.says_none("type") else ["type", "decision"]
