@@ -66,3 +66,14 @@ def test_outcomes_combine_so_that_doubt_is_never_lost():
     assert book.controlled(False, control=True) is False
     bounds = [book.below(book.Estimate(2, 1, 3), bound) for bound in (0, 2, 4)]
     assert bounds == [False, INCONCLUSIVE, True]
+
+
+def test_a_worse_rate_does_not_slip_under_the_line_on_a_margin_that_lowers_its_control_too():
+    sizes = np.array(SIZES)
+    subject = book.Growth("subject", SIZES, list(25 + 0.3 * sizes**0.5))
+    control = book.Growth("control", SIZES, list(25 + 0.6 * sizes**0.5))
+    test = book.RateTest(
+        subject=subject, claimed="cube root", control=control, control_rate="square root"
+    )
+    assert subject.exponent.high < test.line < control.exponent.low
+    assert test.outcome is INCONCLUSIVE

@@ -66,7 +66,9 @@ class RateTest:
     """Whether `subject` grows at the `claimed` rate, and not at the one known of the `control`.
 
     The rates are keys of `SLOPES`. A line is drawn halfway between them, and each of the two
-    fitted exponents must lie, with its whole interval, on its own side.
+    fitted exponents must lie, with its whole interval, on its own side. If the control has drifted
+    towards the line, as when a fixed margin lowers both exponents, the subject must clear the line
+    by as much.
     """
 
     subject: Growth
@@ -86,11 +88,13 @@ class RateTest:
     def outcome(self) -> Outcome:
         if np.isnan(self.control.exponent.value):
             return INCONCLUSIVE
-        passes = below if SLOPES[self.claimed] < self.line else above
-        return controlled(
-            passes(self.subject.exponent, self.line),
-            control=passes(self.control.exponent, self.line),
-        )
+        claimed, control_rate = self.slopes
+        passes = below if claimed < control_rate else above
+        on_its_side = passes(self.subject.exponent, self.line)
+        drift = self.control.exponent.value - control_rate
+        if on_its_side and not passes(self.subject.exponent, self.line + drift):
+            return INCONCLUSIVE
+        return controlled(on_its_side, control=passes(self.control.exponent, self.line))
 
     def __str__(self) -> str:
         if np.isnan([self.subject.exponent.value, self.control.exponent.value]).any():
@@ -99,7 +103,10 @@ class RateTest:
                 f"{LEAST_RUNS} runs or more, at sizes that span a factor of {LEAST_SPAN} and are "
                 "large beside the reserve."
             )
-        return f"{self.subject}, and as control {self.control}; the line is {self.line:.2f}."
+        return (
+            f"{self.subject}. Its control ({self.control.name}) has {self.control.exponent:.2f}, "
+            f"and the line is at {self.line:.2f}."
+        )
 
 
 def regret_growth(
