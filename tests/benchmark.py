@@ -100,6 +100,46 @@ def policies():
     return pd.DataFrame([(n, *(1e3 * s), loop / s[0], x) for n, s, x in rows], columns=columns)
 
 
+def rescanning():
+    """A control whose cost is quadratic: at each customer it goes through all earlier ones."""
+    seen = []
+    return lambda request: seen.append(request.type) or seen.count(request.type) > 0
+
+
+def printed_times():
+    """Ten timings of each of the paper's own algorithms at three horizons, for notebook 13."""
+    rows = []
+    for horizon in (10_000, 100_000, 1_000_000):
+        leg, f = gp.single_leg(horizon), gp.Fairness(0.05, 1 / horizon, rule="tight")
+        printed, prose = {"as_printed": True}, {"as_printed": "section 5"}
+        pairs = {
+            "FCFS": (gp.FCFS(**printed), gp.GPFCFS(f, **printed)),
+            "DLP": (gp.DLP(**printed), gp.GPDLP(f, **prose)),
+            "RDLP": (gp.RDLP(**printed), gp.GPRDLP(f, **prose)),
+            "bid prices": (gp.BidPrice(**printed), gp.GPBidPrice(f, **printed)),
+            "OGD": (gp.BidPriceOGD(**printed), gp.GPBidPriceOGD(f, **prose)),
+            "booking limits": (
+                gp.BookingLimits("dlp", **printed),
+                gp.GPBookingLimits("dlp", f, **printed),
+            ),
+            "nesting": (gp.Nesting("dlp", **printed), gp.GPNesting("dlp", f, **printed)),
+        }
+        cases = [
+            (name, version, leg, policy)
+            for name, pair in pairs.items()
+            for version, policy in zip(("classical", "fair"), pair, strict=True)
+        ]
+        for turn in range(11):  # the first is to compile
+            control = ("rescanning", "control", gp.single_leg(horizon // 50), rescanning())
+            for name, version, instance, policy in [*cases, control]:
+                runs = 1 if version == "control" else 1_000_000 // horizon
+                began = time.process_time()
+                gp.simulate(instance, policy, replications=runs)
+                ms = 1e3 * (time.process_time() - began) / runs
+                rows += [(name, version, instance.horizon, round(ms, 3))] if turn else []
+    return pd.DataFrame(rows, columns=["algorithm", "version", "T", "ms"])
+
+
 def sparse(types, resources, per_type):
     rng, demand = np.random.default_rng(0), np.zeros((types, resources))
     for row in demand:
@@ -174,6 +214,7 @@ def cores():
 if __name__ == "__main__":
     table = policies().round(2)
     write_atomically("results/benchmark.csv", table.to_csv(index=False))
+    write_atomically("results/benchmark_printed.csv", printed_times().to_csv(index=False))
     print(table.to_string(index=False, na_rep=""), end="\n\n")
     print(growth().round(1).to_string(index=False), end="\n\n")
     revenue()
