@@ -11,7 +11,7 @@ import numpy as np
 from benchmark import T, market
 
 import graceperiod as gp
-from graceperiod.tools.live import record, store
+from graceperiod.tools.live import record, store_tables
 
 FAIRNESS = gp.Fairness(0.05, 1 / T)
 
@@ -81,7 +81,9 @@ def long_record(folder, rows=1_000_000):
     """The record is written directly, as a million decisions would take minutes."""
     empty, path = gp.Gate(market(T), FAIRNESS, 0), folder / "long.db"
     sales = (record.Entry("decide", f"id-{k}", "type 0", 1.0, "accepted") for k in range(rows))
-    store.create(path, empty._state.settings, empty._state.to_bytes(), ([sale] for sale in sales))
+    store_tables.create(
+        path, empty._state.settings, empty._state.to_bytes(), ([sale] for sale in sales)
+    )
     began = time.perf_counter()
     gate = gp.Gate.load(path, durable=False)
     print(f"With {rows:,} requests, opening takes {time.perf_counter() - began:.1f} s")

@@ -152,7 +152,7 @@ def test_a_version_1_store_still_opens_and_continues(path):
 
 def test_a_later_store_is_refused(path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("graceperiod.tools.live.store.VERSION", 3)
+        patch.setattr("graceperiod.tools.live.store_tables.VERSION", 3)
         gp.Gate(SHOP, FAIRNESS, store=path).close()
     with pytest.raises(gp.InputError, match="later release"):
         gp.Gate(SHOP, FAIRNESS, store=path)

@@ -24,7 +24,8 @@ from .connection import flush_to_disk
 from .gate_state import GateState
 from .record import Entry, MemoryRecord, decisions_frame
 from .request_checks import RequestId, check_booking, earlier_answer, id_text, number_of
-from .store import Store, StoreError, create, is_store
+from .store import Store
+from .store_tables import StoreError, create, is_store
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,134 +1,27 @@
 """A gate's state and its record in one SQLite database, shared by threads and processes."""
 
 import json
-import os
 import sqlite3
-import tempfile
-import uuid
 import weakref
-import zlib
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, nullcontext, suppress
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from threading import RLock
 from typing import TYPE_CHECKING, Any
 
-from graceperiod.errors import InputError
 from graceperiod.files import StrPath, as_path, check_format
 
-from . import bookmark
+from . import bookmark, store_tables as tables
 from .bookmark import Bookmark, Position
-from .connection import (
-    SETTINGS_QUERY,
-    Connection,
-    connect,
-    flush_to_disk,
-    identity_in_file,
-    identity_of,
-    settings_in_file,
-)
+from .connection import Connection, identity_in_file, identity_of
 from .file_locks import FileId
 from .forks import close_at_forks
-from .record import PAGE, Entry, Page, decisions_frame
+from .record import Entry, Page, decisions_frame
+from .store_tables import StoreError as StoreError, is_store as is_store
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT = "graceperiod-gate-store"
-VERSION = 2
 MOST_UNFLUSHED = 200  # requests that a power cut can take from a store that is not durable
-
-_CHECKSUM_TABLE = """CREATE TABLE IF NOT EXISTS record_checksum (
-    only INTEGER PRIMARY KEY, length INTEGER NOT NULL, checksum INTEGER NOT NULL
-)"""
-_TABLES = f"""
-CREATE TABLE settings (document TEXT NOT NULL, checksum INTEGER NOT NULL);
-CREATE TABLE state (revision INTEGER NOT NULL, arrays BLOB NOT NULL, checksum INTEGER NOT NULL);
-CREATE TABLE record (
-    number INTEGER PRIMARY KEY, action TEXT NOT NULL, request_id TEXT, subject TEXT NOT NULL,
-    argument REAL, reason TEXT, resource TEXT
-);
-CREATE UNIQUE INDEX once ON record (action, request_id) WHERE request_id IS NOT NULL;
-{_CHECKSUM_TABLE};
-"""
-_ADD_ENTRY = "INSERT INTO record VALUES (NULL, ?, ?, ?, ?, ?, ?)"
-_SET_CHECKSUM = "REPLACE INTO record_checksum VALUES (1, ?, ?)"
-_STATE_QUERY = "SELECT arrays, checksum FROM state"
-_ENTRIES = f"SELECT {', '.join(Entry._fields)} FROM record"
-
-
-class StoreError(InputError, OSError):
-    """The store cannot be used, and the request got no answer."""
-
-
-def is_store(path: object) -> bool:
-    """Whether this is a gate's store, or a SQLite database too damaged to tell."""
-    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
-        return False
-    try:
-        return FORMAT.encode() in settings_in_file(Path(path))
-    except (sqlite3.Error, UnicodeError) as error:
-        return getattr(error, "sqlite_errorname", "") == "SQLITE_CORRUPT"
-
-
-def create(path: StrPath, settings: dict[str, Any], state: bytes, past: Iterable[Page]) -> None:
-    """Build a store aside and link it into place. If another process was first, its store stays."""
-    target = Path(os.path.realpath(path))
-    if Path(f"{target}-wal").exists() and not target.exists():
-        raise StoreError(f"{path} is gone but its journal, {target.name}-wal, is not: restore it")
-    document = json.dumps(settings | {"format": FORMAT, "version": VERSION, "id": uuid.uuid4().hex})
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as folder:
-            draft = Path(folder, "store")
-            draft.touch(0o600)
-            with closing(connect(draft)) as db:
-                _fill(db, document, state, past)
-            flush_to_disk(draft)
-            with suppress(FileExistsError):
-                os.link(draft, target)
-        flush_to_disk(target.parent)
-    except (sqlite3.Error, OSError, UnicodeError) as error:
-        raise StoreError(f"cannot create the store {path}: {error}") from None
-
-
-def _fill(db: sqlite3.Connection, document: str, state: bytes, past: Iterable[Page]) -> None:
-    db.executescript(f"BEGIN; {_TABLES}")
-    db.execute("INSERT INTO settings VALUES (?, ?)", (document, zlib.crc32(document.encode())))
-    db.execute("INSERT INTO state VALUES (0, ?, ?)", (state, zlib.crc32(state)))
-    position = Position()
-    for page in past:
-        db.executemany(_ADD_ENTRY, page)
-        position = position.after(page)
-    db.execute(_SET_CHECKSUM, position)
-    db.execute("COMMIT")
-    db.execute("PRAGMA journal_mode = WAL")
-
-
-def _checked(db: sqlite3.Connection, query: str) -> bytes:
-    """The bytes that `query` selects, if they match the checksum that it selects next."""
-    row = db.execute(query).fetchone()
-    if not row or not isinstance(row[0], bytes) or zlib.crc32(row[0]) != row[1]:
-        raise sqlite3.DatabaseError("a checksum does not match")
-    return row[0]
-
-
-def _length(db: sqlite3.Connection) -> int:
-    return db.execute("SELECT max(number) FROM record").fetchone()[0] or 0
-
-
-def _page(db: sqlite3.Connection, after: int, last: int) -> Page:
-    query = f"{_ENTRIES} WHERE number > ? AND number <= ? ORDER BY number"
-    page = db.execute(query, (after, min(after + PAGE, last))).fetchall()
-    if len(page) != min(PAGE, last - after):
-        raise sqlite3.DatabaseError("its record has a gap")
-    return page
-
-
-def _read_on(db: sqlite3.Connection, position: Position, length: int) -> Position:
-    while position.length < length:
-        position = position.after(_page(db, position.length, length))
-    return position
 
 
 def _fault(error: Exception) -> str:
@@ -178,7 +71,7 @@ class Store:
         close_at_forks(self)
         try:
             with self._using() as connection:
-                _checked(connection.db, _STATE_QUERY)
+                tables.state(connection.db)
             for _ in self.pages():  # reading them checks them
                 pass
         except BaseException:
@@ -241,10 +134,10 @@ class Store:
         )
 
     def _read_settings(self, db: sqlite3.Connection) -> None:
-        document = _checked(db, SETTINGS_QUERY)
+        document = tables.settings(db)
         if not self.settings:
             settings = json.loads(document)
-            check_format(settings, FORMAT, VERSION, str(self.path))
+            check_format(settings, tables.FORMAT, tables.VERSION, str(self.path))
             self.settings = settings
         self.identity = self.identity or identity_of(document)
         if identity_of(document) != self.identity:
@@ -259,7 +152,7 @@ class Store:
             self._checked_file = connection.file
         self._catch_up(db)
         if mark and mark.identity == self.identity:
-            if _read_on(db, mark.position, self._position.length) != self._position:
+            if tables.read_on(db, mark.position, self._position.length) != self._position:
                 raise self._behind(
                     mark.position,
                     f"put them back. To go on without them, and sell their stock again, delete "
@@ -276,15 +169,9 @@ class Store:
 
     def _catch_up(self, db: sqlite3.Connection) -> None:
         """Find the end of the record. A store of version 1 may have entries with no checksum."""
-        stored = self._position
-        has_table = "SELECT 1 FROM sqlite_master WHERE name = 'record_checksum'"
-        if self.settings["version"] > 1 or db.execute(has_table).fetchone():
-            row = db.execute("SELECT length, checksum FROM record_checksum").fetchone()
-            if not row or not all(isinstance(number, int) and number >= 0 for number in row):
-                raise sqlite3.DatabaseError("its record has no checksum")
-            stored = Position(*row)
-        length = _length(db)
-        end = _read_on(db, stored, length)
+        stored = tables.checksummed(db, self.settings["version"]) or self._position
+        length = tables.length(db)
+        end = tables.read_on(db, stored, length)
         seen = self._position
         if seen.length and length <= seen.length and Position(length, end.checksum) != seen:
             raise self._behind(seen, "put them back")
@@ -305,9 +192,9 @@ class Store:
                 try:
                     db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                     state = None
-                    if not was_current or _length(db) != self._position.length:
+                    if not was_current or tables.length(db) != self._position.length:
                         self._catch_up(db)
-                        state = _checked(db, _STATE_QUERY)
+                        state = tables.state(db)
                     if write and not self._has_marked:
                         self._first_mark(connection)
                     self._appended = self._position
@@ -346,19 +233,11 @@ class Store:
         return self._connected.db
 
     def find(self, action: str, request_id: str) -> Entry | None:
-        query = f"{_ENTRIES} WHERE action = ? AND request_id = ?"
-        row = self._db.execute(query, (action, request_id)).fetchone()
-        return Entry(*row) if row else None
+        return tables.find(self._db, action, request_id)
 
     def append(self, entry: Entry, state: Callable[[], bytes]) -> None:
-        arrays = state()
-        change = "UPDATE state SET revision = revision + 1, arrays = ?, checksum = ?"
-        self._db.execute(change, (arrays, zlib.crc32(arrays)))
-        self._db.execute(_ADD_ENTRY, entry)
         self._appended = self._appended.after([entry])
-        if self.settings["version"] == 1:
-            self._db.execute(_CHECKSUM_TABLE)
-        self._db.execute(_SET_CHECKSUM, self._appended)
+        tables.append(self._db, self.settings["version"], entry, state(), self._appended)
         if not self.durable and self._appended.length % MOST_UNFLUSHED == 0:
             self._connected.flush_log()  # SQLite does at checkpoints, which a reader can hold off
 
@@ -373,7 +252,7 @@ class Store:
         position = Position()
         while position.length < end.length:
             with self._using() as connection:
-                page = _page(connection.db, position.length, end.length)
+                page = tables.page(connection.db, position.length, end.length)
             position = position.after(page)
             yield page
         if position != end:

@@ -1,0 +1,156 @@
+"""The tables of a store: how they are made, read and written. See docs/formats.md."""
+
+import json
+import os
+import sqlite3
+import tempfile
+import uuid
+import zlib
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from graceperiod.errors import InputError
+from graceperiod.files import StrPath
+
+from .bookmark import Position
+from .connection import (
+    SETTINGS_QUERY,
+    connect,
+    flush_to_disk,
+    settings_in_file,
+)
+from .record import PAGE, Entry, Page
+
+FORMAT = "graceperiod-gate-store"
+VERSION = 2
+
+_CHECKSUM_TABLE = """CREATE TABLE IF NOT EXISTS record_checksum (
+    only INTEGER PRIMARY KEY, length INTEGER NOT NULL, checksum INTEGER NOT NULL
+)"""
+_TABLES = f"""
+CREATE TABLE settings (document TEXT NOT NULL, checksum INTEGER NOT NULL);
+CREATE TABLE state (revision INTEGER NOT NULL, arrays BLOB NOT NULL, checksum INTEGER NOT NULL);
+CREATE TABLE record (
+    number INTEGER PRIMARY KEY, action TEXT NOT NULL, request_id TEXT, subject TEXT NOT NULL,
+    argument REAL, reason TEXT, resource TEXT
+);
+CREATE UNIQUE INDEX once ON record (action, request_id) WHERE request_id IS NOT NULL;
+{_CHECKSUM_TABLE};
+"""
+_ADD_ENTRY = "INSERT INTO record VALUES (NULL, ?, ?, ?, ?, ?, ?)"
+_SET_CHECKSUM = "REPLACE INTO record_checksum VALUES (1, ?, ?)"
+_ENTRIES = f"SELECT {', '.join(Entry._fields)} FROM record"
+
+
+class StoreError(InputError, OSError):
+    """The store cannot be used, and the request got no answer."""
+
+
+def is_store(path: object) -> bool:
+    """Whether this is a gate's store, or a SQLite database too damaged to tell."""
+    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
+        return False
+    try:
+        return FORMAT.encode() in settings_in_file(Path(path))
+    except (sqlite3.Error, UnicodeError) as error:
+        return getattr(error, "sqlite_errorname", "") == "SQLITE_CORRUPT"
+
+
+def create(path: StrPath, chosen: dict[str, Any], arrays: bytes, past: Iterable[Page]) -> None:
+    """Build a store aside and link it into place. If another process was first, its store stays."""
+    target = Path(os.path.realpath(path))
+    if Path(f"{target}-wal").exists() and not target.exists():
+        raise StoreError(f"{path} is gone but its journal, {target.name}-wal, is not: restore it")
+    document = json.dumps(chosen | {"format": FORMAT, "version": VERSION, "id": uuid.uuid4().hex})
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as folder:
+            draft = Path(folder, "store")
+            draft.touch(0o600)
+            with closing(connect(draft)) as db:
+                _fill(db, document, arrays, past)
+            flush_to_disk(draft)
+            with suppress(FileExistsError):
+                os.link(draft, target)
+        flush_to_disk(target.parent)
+    except (sqlite3.Error, OSError, UnicodeError) as error:
+        raise StoreError(f"cannot create the store {path}: {error}") from None
+
+
+def _fill(db: sqlite3.Connection, document: str, arrays: bytes, past: Iterable[Page]) -> None:
+    db.executescript(f"BEGIN; {_TABLES}")
+    db.execute("INSERT INTO settings VALUES (?, ?)", (document, zlib.crc32(document.encode())))
+    db.execute("INSERT INTO state VALUES (0, ?, ?)", (arrays, zlib.crc32(arrays)))
+    position = Position()
+    for entries in past:
+        db.executemany(_ADD_ENTRY, entries)
+        position = position.after(entries)
+    db.execute(_SET_CHECKSUM, position)
+    db.execute("COMMIT")
+    db.execute("PRAGMA journal_mode = WAL")
+
+
+def _checked(db: sqlite3.Connection, query: str) -> bytes:
+    """The bytes that `query` selects, if they match the checksum that it selects next."""
+    row = db.execute(query).fetchone()
+    if not row or not isinstance(row[0], bytes) or zlib.crc32(row[0]) != row[1]:
+        raise sqlite3.DatabaseError("a checksum does not match")
+    return row[0]
+
+
+def settings(db: sqlite3.Connection) -> bytes:
+    return _checked(db, SETTINGS_QUERY)
+
+
+def state(db: sqlite3.Connection) -> bytes:
+    return _checked(db, "SELECT arrays, checksum FROM state")
+
+
+def checksummed(db: sqlite3.Connection, version: int) -> Position | None:
+    """How much of the record has a checksum. A store of version 1 began without one."""
+    has_table = "SELECT 1 FROM sqlite_master WHERE name = 'record_checksum'"
+    if version == 1 and not db.execute(has_table).fetchone():
+        return None
+    row = db.execute("SELECT length, checksum FROM record_checksum").fetchone()
+    if not row or not all(isinstance(number, int) and number >= 0 for number in row):
+        raise sqlite3.DatabaseError("its record has no checksum")
+    return Position(*row)
+
+
+def find(db: sqlite3.Connection, action: str, request_id: str) -> Entry | None:
+    query = f"{_ENTRIES} WHERE action = ? AND request_id = ?"
+    row = db.execute(query, (action, request_id)).fetchone()
+    return Entry(*row) if row else None
+
+
+def append(
+    db: sqlite3.Connection, version: int, entry: Entry, arrays: bytes, end: Position
+) -> None:
+    """Add an entry, with the state after it and the record's new end."""
+    change = "UPDATE state SET revision = revision + 1, arrays = ?, checksum = ?"
+    db.execute(change, (arrays, zlib.crc32(arrays)))
+    db.execute(_ADD_ENTRY, entry)
+    if version == 1:
+        db.execute(_CHECKSUM_TABLE)
+    db.execute(_SET_CHECKSUM, end)
+
+
+def length(db: sqlite3.Connection) -> int:
+    return db.execute("SELECT max(number) FROM record").fetchone()[0] or 0
+
+
+def page(db: sqlite3.Connection, after: int, last: int) -> Page:
+    query = f"{_ENTRIES} WHERE number > ? AND number <= ? ORDER BY number"
+    rows = db.execute(query, (after, min(after + PAGE, last))).fetchall()
+    if len(rows) != min(PAGE, last - after):
+        raise sqlite3.DatabaseError("its record has a gap")
+    return rows
+
+
+def read_on(db: sqlite3.Connection, position: Position, last: int) -> Position:
+    """`position`, moved on to entry number `last`."""
+    while position.length < last:
+        position = position.after(page(db, position.length, last))
+    return position
