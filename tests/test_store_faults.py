@@ -10,6 +10,8 @@ import sqlite3
 import subprocess
 import sys
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -17,7 +19,7 @@ import numpy as np
 import pytest
 
 import graceperiod as gp
-from graceperiod.tools.live import connection, record
+from graceperiod.tools.live import connection, forks, record
 
 SHOP = gp.Instance([3], [[1]], [5000])
 NEXT_SEASON = gp.Instance([3], [[1]], [7000])
@@ -230,11 +232,46 @@ def test_requests_go_on_while_the_record_is_read(path, monkeypatch):
     assert answered == [True] * 4
 
 
+class SlowToLetGo:
+    """A gate's lock that lets other threads run just after its release, as may always happen."""
+
+    def __init__(self, lock):
+        self.lock = lock
+
+    def acquire(self, *_, **__):
+        return self.lock.acquire()
+
+    def release(self, *_):
+        self.lock.release()
+        time.sleep(0.002)
+
+    __enter__ = acquire
+    __exit__ = release
+
+
+@needs_fork
+def test_one_threads_fork_does_not_release_the_locks_of_anothers(path):
+    """It calls the hooks itself, as those of other libraries may put real forks in a queue."""
+
+    def pretend_to_fork(_):
+        forks._before_fork()
+        time.sleep(0.005)
+        forks._after_fork()
+
+    def race():
+        gate = opened(path)
+        gate._record.lock = SlowToLetGo(gate._record.lock)
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(pretend_to_fork, range(2)))
+        assert gate.decide(0)
+
+    in_child(race)
+
+
 @needs_fork
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_threads_may_fork_at_once_while_others_decide(path):
     def stress():
-        sys.setswitchinterval(1e-5)
         gates = [opened(path), opened(path), gp.Gate(SHOP, FAIRNESS, 1)]
 
         def fork_and_decide():
