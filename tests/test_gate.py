@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -66,6 +67,7 @@ def test_version_1_files_still_open_and_continue():
 def test_a_state_survives_a_store_that_reorders_keys(tmp_path):
     gate = gp.Gate.load(STORED / "gate_v1.json")
     text = json.dumps(json.loads(gate.to_json()), sort_keys=True)
+    text = re.sub(r'"seed": \d+', r"\g<0>.0", text)  # and has only one kind of number
     (tmp_path / "gate.json").write_text(text, encoding="utf-16")
     assert gp.Gate.load(tmp_path / "gate.json").to_json() == gate.to_json()
 
@@ -106,6 +108,11 @@ def test_a_bad_request_is_refused_and_changes_nothing():
     "edit, message",
     [
         (lambda d: d.update(version=4), "later release"),
+        (lambda d: d.update(band=None), "band must be"),
+        (
+            lambda d: d.update(answered=[["decide", "1", "type 0", 1, "accepted", None]] * 2),
+            "twice",
+        ),
         (lambda d: d.pop("seed"), "lacks the field 'seed'"),
         (lambda d: d["state"].update(remaining=[1e9]), "exceeds the capacity"),
         (lambda d: d["state"].update(credit=[0]), "credit needs 3 numbers"),

@@ -1,11 +1,12 @@
 """A gate's settings as plain data, and whether stored ones are those that a caller asks for."""
 
 import hashlib
+import math
 from numbers import Real
 from typing import Any
 
 from graceperiod.best import policy as best
-from graceperiod.errors import InputError
+from graceperiod.errors import InputError, whole_number
 from graceperiod.model.document import from_document, to_document
 from graceperiod.model.fairness import Fairness, checked
 from graceperiod.model.instance import Instance, checked_instance
@@ -74,6 +75,9 @@ def from_stored(document: dict[str, Any]) -> Settings:
     if document["version"] == 1:
         document = {"best": None} | document
     settings = {name: document[name] for name in _NAMES}
+    settings["seed"] = whole_number("seed", settings["seed"], 0)
+    if not isinstance(settings["band"], Real) or not 0 <= float(settings["band"]) < math.inf:
+        raise InputError(f"band must be a finite number of at least 0, not {settings['band']!r}")
     settings["guard"] = document.get("guard", RELEASED_CONSTANTS)
     if "history" in document:
         return settings | {"history": document["history"]}
