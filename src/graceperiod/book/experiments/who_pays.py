@@ -13,8 +13,12 @@ from graceperiod.simulation.runs import Runs
 _UNSOLD, _OUT_OF_ORDER = "units unsold", "runs that refuse a dearer customer first"
 
 
+def _is_recorded(runs: Runs) -> bool:
+    return vars(runs).get("arrivals") is not None  # asking for the attribute itself would warn
+
+
 def _recorded(runs: Runs) -> tuple[Array, Array]:
-    if runs.arrivals is None or runs.accepted is None:
+    if not _is_recorded(runs) or runs.arrivals is None or runs.accepted is None:
         raise InputError("this needs each customer's answer, so simulate with record=True")
     return runs.arrivals, runs.accepted
 
@@ -36,7 +40,7 @@ def shares_served(runs: Runs) -> list[Estimate]:
     Without `record=True` it is sales ÷ expected buyers, which is right only for customers drawn
     from the rates.
     """
-    if runs.arrivals is None:
+    if not _is_recorded(runs):
         buyers = runs.instance.expected_arrivals() * runs.instance.purchase
         came, served = np.broadcast_to(buyers, runs.sales.shape), runs.sales
     else:
@@ -78,7 +82,7 @@ def who_pays(results: Mapping[str, Runs]) -> list[dict[str, Any]]:
         cells = {f"served: {name}": f"{share:.0%}" for name, share in shares}
         cells[_UNSOLD] = f"{mean(runs.leftover.sum(axis=1)):,.1f}"
         cells["envious customers"] = f"{mean(runs.envious):,.1f}"
-        if runs.arrivals is not None:
+        if _is_recorded(runs):
             happened = dearer_refused_first(runs)
             cells[_OUT_OF_ORDER] = f"{proportion(int(happened.sum()), len(happened)):.1%}"
         for measure, cell in cells.items():
