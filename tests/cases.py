@@ -114,16 +114,16 @@ def one_run(instance, policy, arrivals=None, seed=0):
     return gp.simulate(instance, policy, **options).accepted[0].tolist()
 
 
-# An instance for each of the methods of `BestFair`.
+# Instances on which `BestFair` is exact, certified and proved.
 MARKETS = {
     "backward induction": flight(),
     "priced planning": gp.hub_and_spoke(60, 2),
-    "steering by LP": gp.Instance([3, 2, 1], [[1, 0], [1, 1], [0, 1]], [150, 170], [0.3] * 3, 400),
+    "proved planning": gp.Instance([3, 2, 1], [[1, 0], [1, 1], [0, 1]], [150, 170], [0.3] * 3, 400),
 }
 
 
 def fairness_for(method, alpha=0.2):
-    return gp.Fairness(alpha, 1e-6 if method == "steering by LP" else 0.05)
+    return gp.Fairness(alpha, 1e-6 if method == "proved planning" else 0.05)
 
 
 @cache

@@ -1,13 +1,21 @@
 """`BestFair` and `DynamicProgram`. A statistical check errs with chance at most ERROR_RATE."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
-from cases import MARKETS, fairness_for, flight, notebook, one_run, seeds
+from cases import MARKETS, fairness_for, flight, leg, notebook, one_run, seeds
 from hypothesis import given, settings, strategies as st
 
 import graceperiod as gp
-from graceperiod.best import policy, search
+from graceperiod.best import exact, policy, search
+from graceperiod.best.closing import usual_allowance
+from graceperiod.best.design import computed
+from graceperiod.best.fixed_set import Holding
 from graceperiod.best.forecast import future
+from graceperiod.best.marginal_gates import LegSearch
+from graceperiod.best.priced import Pricing
+from graceperiod.best.steered import STEERINGS
 from graceperiod.estimates import proportion
 from graceperiod.simulation import job
 
@@ -34,15 +42,15 @@ def small_leg(seed):
 @settings(max_examples=25)
 @given(seeds, st.sampled_from([0.1, 0.6]), st.sampled_from([1e-3, 0.02, 0.3]))
 def test_backward_induction_agrees_with_the_lp_of_notebook_02(seed, alpha, delta):
-    leg = small_leg(seed)
-    best, lp = gp.BestFair(gp.Fairness(alpha, delta)).prepare(leg), notebook("02").fair_optimum
-    assert best.revenue.value == pytest.approx(lp(leg, alpha, delta), abs=1e-5)
-    assert gp.DynamicProgram().revenue(leg) == pytest.approx(lp(leg, 1, 1), abs=1e-5)
+    market = small_leg(seed)
+    best, lp = gp.BestFair(gp.Fairness(alpha, delta)).prepare(market), notebook("02").fair_optimum
+    assert best.revenue.value == pytest.approx(lp(market, alpha, delta), abs=1e-5)
+    assert gp.DynamicProgram().revenue(market) == pytest.approx(lp(market, 1, 1), abs=1e-5)
     assert best.risk.value <= delta and best.assurance == "exact"
 
 
 @pytest.mark.parametrize(
-    "leg",
+    "market",
     [
         flight(),
         flight().replace(purchase=[0.9, 0.5, 0.7]),
@@ -50,53 +58,148 @@ def test_backward_induction_agrees_with_the_lp_of_notebook_02(seed, alpha, delta
     ],
     ids=["unit requests", "not everyone buys", "halves"],
 )
-def test_the_gate_earns_and_risks_what_the_induction_says(leg):
-    best = gp.BestFair(FAIRNESS).prepare(leg)
-    runs = gp.compare(leg, {"fair": best, "unfair": gp.DynamicProgram()}, replications=4000)
+def test_the_gate_earns_and_risks_what_the_induction_says(market):
+    best = gp.BestFair(FAIRNESS).prepare(market)
+    runs = gp.compare(market, {"fair": best, "unfair": gp.DynamicProgram()}, replications=4000)
     assert best.risk.value == pytest.approx(FAIRNESS.delta)
     assert within_noise(runs["fair"].revenue, best.revenue.value)
     assert within_noise(runs["fair"].forced > 0, FAIRNESS.delta)
-    assert within_noise(runs["unfair"].revenue, gp.DynamicProgram().revenue(leg))
+    assert within_noise(runs["unfair"].revenue, gp.DynamicProgram().revenue(market))
 
 
 def test_the_dynamic_program_keeps_a_last_seat_as_littlewood_would():
     def sells_cheap(chance_of_dear):
-        leg = gp.Instance([10, 4], [[1], [1]], [1], [[0, 1], [chance_of_dear, 0]])
-        return one_run(leg, gp.DynamicProgram(), [1, 0])[0]
+        market = gp.Instance([10, 4], [[1], [1]], [1], [[0, 1], [chance_of_dear, 0]])
+        return one_run(market, gp.DynamicProgram(), [1, 0])[0]
 
     assert sells_cheap(0.39) and not sells_cheap(0.41)
 
 
-@pytest.mark.parametrize("method", MARKETS)
-def test_each_method_beats_our_other_fair_policies_and_keeps_delta(method):
-    market, fairness = MARKETS[method], fairness_for(method)
+@pytest.mark.parametrize(
+    "name, method, assurance",
+    [
+        ("backward induction", "backward induction", "exact"),
+        ("priced planning", "priced planning", "certified"),
+        ("proved planning", "priced planning", "proved"),
+    ],
+)
+def test_it_beats_our_other_fair_policies_and_keeps_delta(name, method, assurance):
+    market, fairness = MARKETS[name], fairness_for(name)
     best = gp.BestFair(fairness).prepare(market)
-    others = {"a": gp.GPRDLP(fairness, "geometric"), "b": gp.Grace(gp.RDLP(20), fairness)}
-    runs = gp.compare(market, others | {"best": best}, replications=200)
-    assert best.method == method and method in str(best)
-    assert all(runs["best"].revenue.mean() > runs[name].revenue.mean() for name in others)
-    assert risk(market, best, 400 if "LP" in method else 4000).low <= fairness.delta
+    others = {
+        "a": gp.GPRDLP(fairness, "geometric"),
+        "b": gp.Grace(gp.RDLP(20), fairness),
+        "c": gp.FixedSet(fairness),
+    }
+    runs = gp.compare(market, others | {"best": best}, replications=100)
+    assert (best.method, best.assurance) == (method, assurance) and method in str(best)
+    assert all(runs["best"].revenue.mean() > runs[other].revenue.mean() for other in others)
+    assert risk(market, best, 2000).low <= fairness.delta
+    assert ("optimum" in str(best)) == best.is_optimal == (assurance == "exact")
+
+
+def test_a_large_market_is_steered():
+    best = gp.BestFair(gp.Fairness(0.05, 1e-5)).prepare(gp.single_leg(200_000))
+    assert (best.method, best.assurance, best.confidence) == ("steering by LP", "proved", 1)
+
+
+def test_the_fixed_set_wins_where_gates_hardly_move_and_no_planner_is_affordable():
+    market = gp.Instance([3, 1], np.ones((2, 2)), [70, 70], [4e-5, 9e-5], 1_000_001)
+    fairness = gp.Fairness(0.001, 0.01)
+    best = gp.BestFair(fairness).prepare(market)
+    assert best.method == "a fixed set" and best.choice.design.sold == [True, False]
+
+
+def test_the_summary_says_what_a_tiny_delta_costs():
+    market = MARKETS["proved planning"]
+    tight, loose = (gp.BestFair(gp.Fairness(0.2, d)).prepare(market) for d in (1e-6, 0.01))
+    gain = loose.revenue.value / tight.revenue.value - 1
+    assert "delta = 0.01 would earn about" in str(tight) and "would earn" not in str(loose)
+    assert tight.choice.looser_gain == pytest.approx(gain, abs=0.01)
+
+
+def with_marginal_gates(market, fairness, gates):
+    with mock.patch.object(exact, "effort", lambda layout, _: len(layout.gated) / gates):
+        choice = LegSearch(market, fairness, tick=lambda: None).with_marginal_gates()
+    return policy.Prepared(market, fairness, choice)
+
+
+@pytest.mark.parametrize("sizes", [[1] * 6, [1, 2, 1, 3, 1, 2]], ids=["units", "several units"])
+def test_marginal_gates_earn_what_the_induction_says_and_risk_no_more(sizes):
+    market = leg(6, 60).replace(demand=np.c_[sizes], purchase=[1, 0.8, 1, 1, 0.9, 1])
+    market = market.replace(rewards=market.rewards * sizes)
+    partial = with_marginal_gates(market, FAIRNESS, gates=2)
+    runs = gp.simulate(market, partial, replications=4000)
+    assert partial.choice.design.always and "gates for 2 of the 6" in str(partial)
+    assert within_noise(runs.revenue, partial.revenue.value) and not partial.is_optimal
+    assert within_noise(runs.forced > 0, FAIRNESS.delta)
+    assert partial.revenue.value > gp.simulate(market, gp.FixedSet(FAIRNESS)).revenue.mean()
+
+
+def test_the_order_of_the_fares_does_not_matter():
+    market, order = leg(6, 60), [3, 0, 5, 1, 4, 2]
+    shuffled = market.replace(rewards=market.rewards[order], rates=market.rates[:, order])
+    first, second = (with_marginal_gates(m, FAIRNESS, gates=3) for m in (market, shuffled))
+    assert first.revenue.value == pytest.approx(second.revenue.value, rel=1e-6)
+
+
+def sellers(alpha):
+    """A prepared policy of each kind, whether or not it would win on its market."""
+    fairness, market = gp.Fairness(alpha, FAIRNESS.delta), MARKETS["proved planning"]
+    designs = {
+        "planning": Pricing(mu=50, safety=1),
+        "allowance": Pricing(mu=50, safety=2, allowance=usual_allowance()),
+        "steering": STEERINGS[0],
+        "fixed set": Holding([True, False, False]),
+    }
+    return {
+        name: policy.Prepared(market, fairness, computed(design, 0, 0))
+        for name, design in designs.items()
+    } | {
+        "induction": gp.BestFair(fairness).prepare(flight()),
+        "marginal gates": with_marginal_gates(leg(6, 60), fairness, gates=2),
+    }
+
+
+@pytest.fixture(scope="module")
+def each_kind():
+    return sellers(0.2), sellers(1.3 * 0.2)
+
+
+KINDS = ["induction", "marginal gates", "planning", "allowance", "steering", "fixed set"]
+
+
+@pytest.mark.parametrize("kind", KINDS[:-1])
+def test_alpha_holds_in_recorded_decisions_and_a_gate_at_1_3_alpha_is_caught(kind, each_kind):
+    options = {"replications": 12_000 if kind == "induction" else 2500, "error_rate": ERROR_RATE}
+    right, hasty = (gp.audit(p[kind].instance, p[kind], FAIRNESS, **options) for p in each_kind)
+    assert right.smallest_alpha <= 0.2 < hasty.smallest_alpha
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_neither_chunks_nor_a_restart_change_a_decision(kind, each_kind, monkeypatch):
+    best = each_kind[0][kind]
+    market = best.instance
+    whole, gate, live = one_run(market, best), gp.Gate(market, best, 0), []
+    for period, customer in enumerate(gp.draw_arrivals(market).tolist()):
+        if period % 45 == 0:
+            gate = gp.Gate.from_json(gate.to_json())
+        live.append(gate.decide(customer) if customer >= 0 else bool(gate.skip()))
+    monkeypatch.setattr(job, "CHUNK", 17)
+    assert one_run(market, best) == whole == live
+
+
+def test_workers_change_no_decision():
+    market, best = MARKETS["priced planning"], gp.BestFair(FAIRNESS)
+    alone, shared = (
+        gp.simulate(market, best, replications=4, record=True, n_jobs=n) for n in (1, 2)
+    )
+    assert (alone.accepted == shared.accepted).all()
 
 
 @pytest.mark.parametrize("method", ["backward induction", "priced planning"])
 def test_the_check_of_delta_catches_a_policy_with_twice_the_risk(method):
     assert risk(MARKETS[method], gp.BestFair(gp.Fairness(0.2, 0.1))).low > FAIRNESS.delta
-
-
-@pytest.mark.parametrize("method", MARKETS)
-def test_alpha_holds_in_recorded_decisions_and_a_gate_at_1_3_alpha_is_caught(method):
-    market, count = MARKETS[method], 2500 if "LP" in method else 12_000
-    options = {"replications": count, "error_rate": ERROR_RATE}
-    right, hasty = (
-        gp.audit(market, gp.BestFair(fairness_for(method, alpha)), FAIRNESS, **options)
-        for alpha in (0.2, 1.3 * 0.2)
-    )
-    assert right.smallest_alpha <= 0.2 < hasty.smallest_alpha
-
-
-def test_the_ledger_stands_behind_the_planner_where_delta_is_too_small_to_certify():
-    best = gp.BestFair(gp.Fairness(0.2, 1e-7)).prepare(MARKETS["priced planning"])
-    assert (best.assurance, best.confidence) == ("proved", 1) and best.revenue.low > 0
 
 
 @pytest.mark.parametrize("method", ["backward induction", "priced planning"])
@@ -126,14 +229,6 @@ def test_preparing_is_not_repeated_even_by_another_process(monkeypatch):
     monkeypatch.setattr(policy, "_CHOSEN", {})
     monkeypatch.setattr(search.Search, "best", None)
     assert gp.BestFair(FAIRNESS).prepare(market.replace()).choice == first.choice
-
-
-@pytest.mark.parametrize("method", MARKETS)
-def test_neither_chunks_nor_workers_change_a_decision(method, monkeypatch):
-    market, best = MARKETS[method], gp.BestFair(fairness_for(method))
-    whole = gp.simulate(market, best, replications=4, record=True, n_jobs=2).accepted
-    monkeypatch.setattr(job, "CHUNK", 17)
-    assert (gp.simulate(market, best, replications=4, record=True).accepted == whole).all()
 
 
 def test_the_moments_of_a_grace_period():

@@ -35,6 +35,11 @@ class Design(ABC):
         """Whether δ holds even for customers who do not come as the rates say."""
         return False
 
+    @property
+    def is_optimal(self) -> bool:
+        """Whether no policy whose gates flip with chance β can earn more within δ."""
+        return False
+
     @abstractmethod
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         """The gate that carries the design out."""
@@ -49,6 +54,9 @@ class Choice(NamedTuple):
     runs: int = 0
     """Behind those estimates; 0 if they are exact."""
     history_risk: Estimate | None = None
+    looser_delta: float = 0.0
+    looser_gain: float = 0.0
+    """Where δ is costly: a looser one, and the share of revenue that it would add."""
 
     @property
     def recipe(self) -> Design:

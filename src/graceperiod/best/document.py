@@ -6,10 +6,11 @@ from graceperiod.estimates import Estimate
 
 from .design import Choice, Design
 from .exact import Induction
+from .fixed_set import Holding
 from .priced import Pricing
 from .steered import Steering
 
-METHODS: tuple[type[Design], ...] = (Induction, Pricing, Steering)
+METHODS: tuple[type[Design], ...] = (Induction, Pricing, Steering, Holding)
 
 
 def to_document(choice: Choice) -> dict[str, Any]:
@@ -27,4 +28,6 @@ def from_document(document: dict[str, Any]) -> Choice:
         Estimate(*document["risk"]),
         document["runs"],
         history_risk and Estimate(*history_risk),
+        document.get("looser_delta", 0.0),
+        document.get("looser_gain", 0.0),
     )

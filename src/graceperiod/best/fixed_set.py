@@ -19,6 +19,7 @@ from graceperiod.model.lp import solve_dlp
 from graceperiod.policies.base import Policy, RunFactory
 from graceperiod.policies.guarded_gate import GuardedGate
 
+from .design import Assurance, Design
 from .overflow import overflow_bound
 
 _MOVES_PER_TYPE = 1_500
@@ -154,6 +155,21 @@ def best_set(instance: Instance, delta: float) -> tuple[Array, float]:
 def fixed_seller(instance: Instance, fairness: Fairness, sold: Array) -> GuardedGate:
     net = network(instance.demand, instance.capacity)
     return GuardedGate(instance, net, fairness, "nothing", live=True).holding(sold)
+
+
+@dataclass(frozen=True)
+class Holding(Design):
+    """A fixed set, as one of the methods of `BestFair`."""
+
+    sold: list[bool]
+    method = "a fixed set"
+
+    @property
+    def assurance(self) -> Assurance:
+        return "proved"
+
+    def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
+        return fixed_seller(instance, fairness, np.array(self.sold))
 
 
 def check_same_stock(instance: Instance, prepared_for: Instance) -> None:

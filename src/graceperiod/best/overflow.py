@@ -52,7 +52,7 @@ def _tail(sizes: Array, chances: Array, periods: int, room: float, sharpen: bool
     sizes, chances = sizes[mean_chances > 0], chances[:, mean_chances > 0]
     if sizes.max(initial=0) * periods <= room:
         return 0.0
-    step = _grid_step(sizes)
+    step = grid_step(sizes)
     if step:
         sizes = np.round(sizes / step)
         room = math.floor(room / step) + 1  # the least S that overflows
@@ -75,7 +75,7 @@ def _tail(sizes: Array, chances: Array, periods: int, room: float, sharpen: bool
     return min(bound * _ROUNDING, 1.0)
 
 
-def _grid_step(sizes: Array) -> float:
+def grid_step(sizes: Array) -> float:
     """The largest step of which all sizes are multiples, or 0 if that is too fine."""
     for parts in range(1, _FINEST_SHARE + 1):
         steps = sizes * parts / sizes.min()

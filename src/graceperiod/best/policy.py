@@ -21,7 +21,7 @@ from graceperiod.model.instance import Array, Instance, checked_arrivals, checke
 from graceperiod.policies.base import Policy, RunFactory
 from graceperiod.policies.guarded_gate import GuardedGate
 
-from . import exact, priced
+from . import exact, summary
 from .design import Choice
 from .document import from_document as from_document, to_document as to_document
 from .exact import Induction
@@ -60,18 +60,18 @@ class Prepared(Policy):
 
     @property
     def method(self) -> str:
-        """Either "backward induction", "priced planning" or "steering by LP"."""
+        """Such as "backward induction". They are listed in docs/best-fair.md."""
         return self.choice.design.method
 
     @property
     def assurance(self) -> str:
-        """How δ is known to hold: "exact", "proved" by the ledger, or "certified" on fresh runs."""
+        """How δ is known to hold: "exact", "proved", or "certified" on fresh runs."""
         return self.choice.design.assurance
 
     @property
     def confidence(self) -> float:
         """With which δ holds: 1, except for a certificate."""
-        return round(1 - sum(priced.ERROR_RATES), 9) if self.assurance == "certified" else 1.0
+        return summary.CONFIDENCE if self.assurance == "certified" else 1.0
 
     @property
     def revenue(self) -> Estimate:
@@ -89,6 +89,11 @@ class Prepared(Policy):
         return self.choice.history_risk
 
     @property
+    def is_optimal(self) -> bool:
+        """Whether no policy whose gates flip with chance β can earn more within δ."""
+        return self.choice.design.is_optimal
+
+    @property
     def risk_prices(self) -> tuple[float, float] | None:
         """Under backward induction, the price μ in the bold and the safe policy that it mixes."""
         design = self.choice.design
@@ -99,32 +104,10 @@ class Prepared(Policy):
     @property
     def promise(self) -> str:
         """What α and δ rest on, in words."""
-        how = {
-            "exact": "exactly",
-            "proved": "by the ledger's proof",
-            "certified": f"with {self.confidence:.0%} confidence, certified on "
-            f"{self.choice.runs:,} fresh runs",
-        }[self.assurance]
-        anyone = self.choice.design.holds_for_any_customers
-        whom = "any customers within the horizon" if anyone else "customers drawn from the rates"
-        return (
-            f"alpha = {self.fairness.alpha:g} holds by construction. "
-            f"delta = {self.fairness.delta:.3g} holds {how}, for {whom}."
-        )
+        return summary.promise(self.choice, self.fairness)
 
     def __repr__(self) -> str:
-        revenue, risk = self.revenue, self.risk
-        lines = [f"BestFair uses {self.method}.", self.promise]
-        if self.choice.runs:
-            lines += [f"Revenue {revenue:,.1f}; forced in {risk:.2%} of runs (95% intervals)."]
-        else:
-            lines += [f"Exact revenue {revenue.value:,.2f}; exact risk {risk.value:.4%}."]
-        if self.history_risk:
-            lines += [
-                f"On the history that priced the risk, {self.history_risk:.2%} of replays are "
-                "forced (95% interval). New sequences may fare worse."
-            ]
-        return "\n  ".join(lines)
+        return summary.summary(self.choice, self.instance, self.fairness)
 
     def prepare(self, instance: Instance) -> "Prepared":
         """Itself, for the instance that it was prepared for."""
@@ -148,7 +131,7 @@ class Prepared(Policy):
 
 @dataclass(frozen=True)
 class BestFair(Policy):
-    """The fair policy that earns the most, as nearly as the instance's size allows.
+    """The richest fair policy that we can find. On a small enough leg it is the optimum.
 
     It needs rates and a horizon. `prepare(instance)` says which method it uses, how δ is assured,
     and what it earns.

@@ -1,27 +1,37 @@
-"""Choose a method for an instance, and find its design."""
+"""Find the design that earns most on an instance. Every method that can be afforded competes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from graceperiod.engine.goal_table import Leg, Table
+from graceperiod.estimates import mean
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array
-from graceperiod.policies.base import Trust
-from graceperiod.policies.guarded_gate import GuardedGate
+from graceperiod.model.lp import solve_dlp
 
-from . import exact, priced
-from .design import Choice, Design, computed, measured
-from .exact import Induction
-from .forecast import Surge
+from . import tuning
+from .design import Choice, Design
+from .effort import planner_budget
+from .fixed_set import Holding, best_set
 from .history import History
-from .priced import Pricing
-from .steered import STEERINGS
+from .marginal_gates import LegSearch
+from .race import Race
+from .steered import STEERINGS, Steering
 from .trials import Trials
 
 Found = Choice  # the name that released pickles look for here
-_LEAST_FORCED = 8  # runs that δ allows among those of a certificate; with fewer it shows nothing
+_ENOUGH = 0.99  # of the LP's bound, above which no slower method could gain much
+_EFFORT_WITH_HISTORY = 0.3  # of a pass with marginal gates, as a history takes many passes
+_LOW_AIM = 0.1  # of δ: a planner that must aim lower to be certified may do better if proved
+_LOOSER_DELTA = 0.01
+_COSTLY = 0.02  # of the revenue: a gain from that δ which the summary mentions
+
+
+Entrant = Choice | Design
+"""A bare design is measured only once it has won."""
+
+
+def _design_of(entrant: Entrant) -> Design:
+    return entrant.design if isinstance(entrant, Choice) else entrant
 
 
 class Search:
@@ -29,85 +39,102 @@ class Search:
         self.trials = trials
         self.instance = trials.instance
         self.fairness = fairness
-        self.history = History(trials, fairness, history) if history else None
-        self.planner_runs = priced.affordable_runs(self.instance, fairness)
+        self.sequences = history
+        self.budget = planner_budget(self.instance, fairness)
+        self.race = Race(trials, fairness, history)
+        self.legs = LegSearch(self.instance, fairness, trials.bar.update)
 
     def best(self) -> Choice:
-        leg = exact.leg_of(self.instance, self.fairness.beta)
-        choice = self._by_induction(leg) if leg else None
-        choice = choice or self._planned_or_steered()
-        if self.history:
-            choice = choice._replace(history_risk=self.history.risk(choice.design))
-        return choice
+        if self.sequences:
+            history = History(self.trials, self.fairness, self.sequences)
+            choice = self._measured(self._for_history(history))
+            return choice._replace(history_risk=history.risk(choice.design))
+        return self.legs.optimum() or self._with_cost_of_delta(self._for_rates())
 
-    def _by_induction(self, leg: Leg) -> Choice | None:
-        delta = self.fairness.delta
+    def _steerings(self) -> Sequence[Steering]:
+        return STEERINGS if self.race.most_runs(STEERINGS[0]) > 8 else STEERINGS[:1]
 
-        def solved(mu: float, surge: Surge | None = None) -> exact.Solution:
-            self.trials.bar.update()
-            return exact.solve(self.instance, leg, mu, surge)
+    def _fixed_set(self, delta: float) -> Holding:
+        return Holding(best_set(self.instance, delta)[0].tolist())
 
-        safe, bold = exact.neighbours(solved, delta)
-        mix = 0.0 if bold is safe else (delta - safe.risk) / (bold.risk - safe.risk)
-        revenue = safe.revenue + mix * (bold.revenue - safe.revenue)
-        risk = min(safe.risk + mix * (bold.risk - safe.risk), delta)
-        choice = computed(Induction(safe.mu, bold.mu, mix), revenue, risk)
-        if not self.history or self.history.is_safe(choice.design):
+    def _better(self, leader: Entrant, rival: Entrant | None) -> Entrant:
+        if rival is None:
+            return leader
+        winner = self.race.winner([_design_of(leader), _design_of(rival)])
+        return leader if winner is _design_of(leader) else rival
+
+    def _measured(self, entrant: Entrant) -> Choice:
+        return entrant if isinstance(entrant, Choice) else self.race.measure(entrant)
+
+    def _for_rates(self) -> Choice:
+        fixed_set = self._fixed_set(self.fairness.delta)
+        quick = self.race.winner([fixed_set, *self._steerings()])
+        seller, seed = self.race.seller(quick), self.trials.new_seed()
+        earned = mean(self.trials.run(seller, min(self.race.most_runs(quick), 16), seed)["revenue"])
+        if earned.low >= _ENOUGH * solve_dlp(self.instance).value:
+            return self._measured(quick)
+        leader = self._better(quick, self.legs.with_marginal_gates())
+        return self._measured(self._against_the_planner(leader) if self.budget.tuning else leader)
+
+    def _against_the_planner(self, leader: Entrant) -> Entrant:
+        """A certificate takes most of the time, so only a planner that has won gets one."""
+        trials, fairness, budget = self.trials, self.fairness, self.budget
+        aim = tuning.risk_to_aim_at(fairness.delta, budget) if budget.certificate else 0.0
+        proof_competes = aim < _LOW_AIM * fairness.delta
+        if proof_competes:
+            leader = self._better(leader, tuning.proved(trials, fairness, budget.tuning))
+        if not budget.certificate:
+            return leader
+        planner = tuning.aimed(trials, fairness, budget.tuning, aim)
+        if self._better(leader, planner) is leader:
+            return leader
+        certified = tuning.certified(trials, fairness, planner, budget)
+        if certified or proof_competes:
+            return self._better(leader, certified)
+        return self._better(leader, tuning.proved(trials, fairness, budget.tuning))
+
+    def _with_cost_of_delta(self, choice: Choice) -> Choice:
+        """Note what a looser δ would gain, if that is much. It is estimated by a short search."""
+        bound = solve_dlp(self.instance).value
+        if self.fairness.delta > _LOOSER_DELTA / 2 or choice.design.assurance == "exact":
             return choice
+        if not 0 < choice.revenue.value < bound / (1 + _COSTLY):
+            return choice
+        looser = replace(self.fairness, delta=_LOOSER_DELTA)
+        budget, race = planner_budget(self.instance, looser), Race(self.trials, looser)
+        designs: list[Design] = [*self._steerings()[:2], self._fixed_set(_LOOSER_DELTA)]
+        if budget.certificate:
+            aim = tuning.risk_to_aim_at(_LOOSER_DELTA, budget)
+            designs.append(tuning.aimed(self.trials, looser, budget.tuning // 4, aim))
+        elif budget.tuning:
+            designs.append(tuning.proved(self.trials, looser, budget.tuning // 4))
+        winner = race.winner(designs)
+        count = max(min(race.most_runs(winner), self.race.most_runs(choice.design)) // 2, 4)
+        seed = self.trials.new_seed()
+        loose = self.trials.run(race.seller(winner), count, seed)["revenue"].sum()
+        tight = self.trials.run(self.race.seller(choice.design), count, seed)["revenue"].sum()
+        if not 0 < tight < loose / (1 + _COSTLY):
+            return choice
+        return choice._replace(looser_delta=_LOOSER_DELTA, looser_gain=float(loose / tight - 1))
 
-        def with_caution(surge: Surge, caution: float) -> tuple[Choice, GuardedGate] | None:
-            mu, goals, revenue, risk = solved(caution * max(safe.mu, safe.revenue), surge)
-            if risk > delta:
-                return None
-            seller = exact.following(self.instance, self.fairness, Table(leg, goals[None], 0.0))
-            return computed(Induction(mu, surge=surge), revenue, risk), seller
-
-        return self.history.richest_safe(with_caution)
-
-    def _planned_or_steered(self) -> Choice:
-        grace_periods = self.fairness.beta * self.instance.expected_arrivals().mean()
-        planned = self._certified_planner()
-        if planned and grace_periods < 1:
-            return planned
+    def _for_history(self, history: History) -> Entrant:
+        """δ must hold on the past sequences too, and it is on them that designs compete."""
+        delta = self.fairness.delta
+        by_induction = self.legs.optimum() or self.legs.with_marginal_gates(_EFFORT_WITH_HISTORY)
+        by_induction = by_induction and history.cautious_induction(by_induction)
+        if by_induction and by_induction.design.is_optimal:
+            return by_induction
         # The ledger's proof covers any history, so long as it does not rely on the rates.
-        trust: Trust = "horizon" if self.history else "rates"
-        steerings = STEERINGS if self.trials.race_runs > 8 else STEERINGS[:1]
-        entrants: list[Design] = [replace(how, trust=trust) for how in steerings]
-        if planned:
-            entrants.append(planned.design)
-        elif self.planner_runs and grace_periods < 5:
-            runs = int(priced.TUNING * self.planner_runs / 3)
-            entrants.append(priced.tuned(self.trials, self.fairness, runs, trust))
-        winner = self._race(entrants)
-        return planned if planned and winner.design == planned.design else winner
-
-    def _certified_planner(self) -> Choice | None:
-        runs = self.planner_runs
-        if priced.CERTIFICATE * runs * self.fairness.delta < _LEAST_FORCED:
-            return None
-        tuned = priced.tuned(self.trials, self.fairness, int(priced.TUNING * runs), None)
-
-        def with_caution(surge: Surge, caution: float) -> tuple[Pricing, GuardedGate]:
-            design = replace(tuned.safer(caution), surge=surge)
-            return design, design.seller(self.instance, self.fairness)
-
-        start = self.history.richest_safe(with_caution) if self.history else tuned
-        if start is None:
-            return None
-        passed = priced.certified(self.trials, self.fairness, start, runs, relax=not self.history)
-        return passed and measured(*passed)
-
-    def _race(self, designs: Sequence[Design]) -> Choice:
-        """The design that earns most on the same customers, measured again on others."""
-        entrants = [(design, design.seller(self.instance, self.fairness)) for design in designs]
-        for keep in (2, 1):  # a heat, and then a final
-            if len(entrants) > keep:
-                seed = self.trials.new_seed()
-                count = self.trials.race_runs // (keep + 1) + 1
-                earned = [
-                    self.trials.run(seller, count, seed)["revenue"].sum() for _, seller in entrants
-                ]
-                entrants = [entrants[k] for k in np.argsort(earned)[::-1][:keep]]
-        winner, seller = entrants[0]
-        runs = self.trials.run(seller, max(self.trials.race_runs // 4, 4), self.trials.new_seed())
-        return measured(winner, runs)
+        designs: list[Design] = [replace(how, trust="horizon") for how in self._steerings()]
+        fixed_sets = (self._fixed_set(delta * tighter) for tighter in (1, 1e-2, 1e-5, 1e-10))
+        if fixed_set := next(filter(history.is_safe, fixed_sets), None):
+            designs.insert(0, fixed_set)
+        leader = self._better(self.race.winner(designs), by_induction)
+        if not self.budget.tuning or (by_induction and leader is by_induction):
+            return leader
+        if self.budget.certificate and (planner := history.cautious_planner(self.budget)):
+            return self._better(leader, planner)
+        runs = self.budget.tuning // 2
+        return self._better(
+            leader, tuning.proved(self.trials, self.fairness, runs, for_any_customers=True)
+        )

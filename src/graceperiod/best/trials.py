@@ -26,11 +26,6 @@ class Trials:
         self.bar = bar
         self._seeds = 0
 
-    @property
-    def race_runs(self) -> int:
-        """How many runs can be afforded of a seller that solves LPs as it goes."""
-        return int(np.clip(2e6 / self.instance.periods / self.instance.demand.size**0.1, 4, 90))
-
     def new_seed(self) -> int:
         self._seeds += 1
         return self._seeds

@@ -101,7 +101,7 @@ def _decide_block(
         if table is not None and may_flip:
             goal = looked_up(table, remaining[0], is_open, intents, key, start + k, i)
         if planner is not None and may_flip and fits(net, remaining, i):
-            goal = planned(planner, net, remaining, is_open, intents, start + k, i)
+            goal = planned(planner, net, remaining, is_open, intents, accounts, start + k, i)
 
         # Guard.
         covered = False  # by a reserve, so that the request surely fits

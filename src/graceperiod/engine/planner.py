@@ -12,6 +12,7 @@ import numpy as np
 
 from graceperiod.model.instance import Array
 
+from .allowance import Closing, closing_risk, spend
 from .jit import kernel
 from .stock import Index, Network
 
@@ -45,6 +46,10 @@ class Planner(NamedTuple):
     """The weight, in the safety stock, of a type that is only planned to open."""
     least_variance: float
     """In largest requests squared: small counts have longer tails than the normal."""
+    closing: Closing
+    """If it has a table, every acceptance is paid for out of δ, at the risk that this proves."""
+    thrift: float
+    """μ is then divided by the share of δ that is left, to this power."""
 
 
 @kernel
@@ -134,13 +139,17 @@ def _risk(future: Array, left: int, net: Network, stock: Array, is_open: Array, 
 
 @kernel
 def planned(
-    planner: Planner, net: Network, remaining: Array, is_open: Array, intents: Array, period: int,
-    i: Index,
+    planner: Planner, net: Network, remaining: Array, is_open: Array, intents: Array,
+    accounts: Array, period: int, i: Index,
 ) -> bool:  # fmt: skip
     """The goal for a customer of type i. The better plan is kept, to start from next time."""
-    intent, stock, gates = intents[i], remaining.copy(), is_open.copy()
-    was_seen, intent.seen, left = intent.seen, True, len(planner.future) - 1 - period
-    plans, worth, risk = np.empty((2, len(gates))), np.empty(2), np.empty(2)
+    intent = intents[i]
+    stock, gates = remaining.copy(), is_open.copy()
+    periods_left = len(planner.future) - 1 - period
+    pays = len(planner.closing.growth) > 0
+    was_seen = intent.seen
+    intent.seen = True
+    plans, worth, risk = np.empty((2, len(gates))), np.empty(2), np.zeros(2)
     for accept in range(2):
         gates[i] = accept
         for link in range(net.first[i], net.first[i + 1]):
@@ -148,9 +157,20 @@ def planned(
         for k in range(len(gates)):
             plans[accept, k] = intents[k].share
         worth[accept] = _best_plan(planner, net, stock, gates, intents, period, plans[accept])
-        risk[accept] = _risk(planner.feared[period], left, net, stock, gates, i)
-    intent.seen, added = was_seen, risk[1] - risk[0]
-    goal = planner.rewards[i] + worth[1] - worth[0] >= planner.mu * added
+        if not pays:
+            risk[accept] = _risk(planner.feared[period], periods_left, net, stock, gates, i)
+    intent.seen = was_seen
+
+    gain = planner.rewards[i] + worth[1] - worth[0]
+    if not pays:
+        added = risk[1] - risk[0]
+        goal = gain >= planner.mu * added
+    elif gain >= 0:
+        added = closing_risk(planner.closing, net, stock, gates, period, periods_left, i)
+        share_left = accounts["budget"].sum() / planner.closing.delta
+        goal = gain * share_left**planner.thrift >= planner.mu * added and spend(accounts, added)
+    else:
+        added, goal = 0.0, False
     intent.risked += goal * added
     for k in range(len(gates)):
         intents[k].share = plans[int(goal), k]

@@ -1,0 +1,136 @@
+"""Tune the planner by simulation, and certify its risk on fresh runs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from graceperiod.estimates import proportion
+from graceperiod.model.fairness import Fairness
+from graceperiod.model.instance import Array
+from graceperiod.model.lp import solve_dlp
+
+from .closing import usual_allowance
+from .design import Choice, measured
+from .effort import Budget
+from .priced import Pricing
+from .trials import Trials
+
+ERROR_RATES = (0.008, 0.0015, 0.0005)  # of the attempts at a certificate, so 1% in all
+_FORCED_PER_RISKED = 0.4  # a first guess: the planner overestimates its risk
+_SLACK_OF_A_PROOF = 10  # about how many times a proof overstates the risk
+_STEPS = {"safety": 1.2, "worth": 1.7, "width": 1.35}
+_ROUNDS = 3
+_TRIES = 24  # about as many settings as those rounds try
+_LONGEST_MOVE = 4  # steps
+_PARTS = 8  # of an attempt, which stops as soon as it has failed
+
+
+def first_guess(trials: Trials, fairness: Fairness, risk: float) -> Pricing:
+    """Settings that come near this risk on the synthetic networks."""
+    safety = 0.27 * max(-math.log(risk), 3) * (1 - fairness.beta)
+    return Pricing(mu=0.007 / risk * solve_dlp(trials.instance).value, safety=safety)
+
+
+def _improved(
+    trials: Trials, fairness: Fairness, start: Pricing, count: int
+) -> tuple[Pricing, float]:
+    """One round of a compass search: the best design, and the risk that it reckons to take.
+
+    It seeks the most revenue − μ·risk or, where a proof sees to δ, the most revenue.
+    """
+    seed = trials.new_seed()
+    risk_price = start.mu if start.assurance == "certified" else 0.0
+
+    def tried(design: Pricing) -> tuple[float, float]:
+        runs = trials.run(design.seller(trials.instance, fairness), count, seed)
+        risked = runs["risked"].mean()
+        return runs["revenue"].mean() - risk_price * risked, risked
+
+    best = start
+    best_score, best_risked = tried(best)
+    for knob, step in (_STEPS | ({"mu": 3.0} if start.allowance else {})).items():
+        before = best
+        for factor in (step, 1 / step):
+            for _ in range(_LONGEST_MOVE):
+                moved = replace(best, **{knob: getattr(best, knob) * factor})
+                score, risked = tried(moved)
+                if score <= best_score:
+                    break
+                best, best_score, best_risked = moved, score, risked
+            if best is not before:
+                break
+    return best, best_risked
+
+
+def _towards(target: float, risk: float) -> float:
+    """By what factor to lower the risk, in one step that can be trusted."""
+    return float(np.clip(risk / target, 0.3, 8))
+
+
+def aimed(trials: Trials, fairness: Fairness, runs: int, risk: float) -> Pricing:
+    """A planner with about this risk. Only `certified` can tell whether it keeps δ."""
+    design = first_guess(trials, fairness, risk)
+    for _ in range(_ROUNDS):
+        design, risked = _improved(trials, fairness, design, max(runs // _TRIES, 3))
+        design = design.safer(_towards(risk, _FORCED_PER_RISKED * risked))
+    return design
+
+
+def proved(
+    trials: Trials, fairness: Fairness, runs: int, for_any_customers: bool = False
+) -> Pricing:
+    """A planner whose δ is proved: by its allowance, or for any customers by the ledger."""
+    design = first_guess(trials, fairness, fairness.delta / _SLACK_OF_A_PROOF)
+    if for_any_customers:
+        design = replace(design, trust="horizon")
+    else:
+        design = replace(design, mu=design.mu / 3, allowance=usual_allowance())
+    for _ in range(_ROUNDS):
+        design, _ = _improved(trials, fairness, design, max(runs // _TRIES, 3))
+    return design
+
+
+def risk_to_aim_at(delta: float, budget: Budget, error_rate: float = ERROR_RATES[0]) -> float:
+    """Far enough below δ that the certificate will probably pass."""
+    allowed = max(special.bdtrik(error_rate, budget.certificate, delta), 0)
+    doubt = math.sqrt(allowed * (1 + budget.certificate / max(budget.pilot, 1) / 1.5))
+    return float(max(allowed - doubt, allowed / 3, 0.15) / budget.certificate)
+
+
+def certified(
+    trials: Trials, fairness: Fairness, design: Pricing, budget: Budget, relax: bool = True
+) -> Choice | None:
+    """A design whose risk is at most δ by an exact binomial bound. Without `relax`, no bolder one.
+
+    Each attempt fixes its design and its number of runs before it draws them. Earlier runs only
+    help to aim it.
+    """
+    delta = fairness.delta
+
+    def run(count: float) -> Array:
+        seller = design.seller(trials.instance, fairness)
+        return trials.run(seller, max(int(count), 2), trials.new_seed())
+
+    latest = run(0.75 * budget.pilot)
+    forced, risked = 2.0, 2 / _FORCED_PER_RISKED  # the first guess counts as two forced runs
+    for error_rate in ERROR_RATES:
+        count = max(budget.certificate, math.ceil(math.log(error_rate) / math.log1p(-delta)) + 1)
+        target = risk_to_aim_at(delta, budget._replace(certificate=count), error_rate)
+        forced += latest["forced"].sum()
+        risked += latest["risked"].sum()
+        for is_second_step in (False, True):
+            sample = run(0.25 * budget.pilot) if is_second_step else latest
+            factor = _towards(target, forced / risked * sample["risked"].mean())
+            design = design.safer(factor if relax else max(factor, 1))
+        parts, failures = [], 0
+        for part in range(_PARTS):
+            parts.append(run(max((count + part) // _PARTS, 2)))
+            failures += int(parts[-1]["forced"].sum())
+            if proportion(min(failures, count), count, 2 * error_rate).high > delta:
+                break
+        else:
+            return measured(design, np.concatenate(parts))
+        latest = np.concatenate(parts)
+    return None

@@ -1,0 +1,93 @@
+"""A guard for the planner: each acceptance that it chooses is paid for out of δ.
+
+The price is a proved bound on the chance of a forced rejection if that were the last such choice,
+and all types closed from then on. Every forced rejection follows a last choice, so the prices
+cover them all. The proof is in docs/best-fair.md.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from graceperiod.model.instance import Array
+
+from .jit import kernel
+from .stock import Index, Network
+
+
+class Closing(NamedTuple):
+    """What Chernoff's bound needs to know of types that are closing."""
+
+    growth: Array
+    """log φ, by row, column and θ. Row k holds from period k × `stride` on."""
+    stride: int
+    thetas: Array
+    """Per largest request of a resource."""
+    first: Array
+    user: Array
+    column: Array
+    """Resource j owns the entries `first[j]` to `first[j + 1]` of these two."""
+    grain: Array
+    """For each resource, a step of which all its requests are multiples, or 0."""
+    delta: float
+
+
+@kernel
+def growth_table(
+    rates: Array, periods: int, stride: int, beta: float, types: Array, purchase: Array, z: Array
+) -> Array:
+    """log φ for each column, which is a type and its row of z = exp(θ·amount).
+
+    φ is at least E[z^sales] of an open type that tries to close, and is at least z once one more
+    customer has come, whom the stock must fit.
+    """
+    table = np.empty((periods // stride + 1, z.shape[0], z.shape[1]))
+    phi = np.ones_like(z)
+    for period in range(periods, -1, -1):
+        for c in range(len(types) if period < periods else 0):
+            rate, buys = rates[min(period, len(rates) - 1), types[c]], purchase[types[c]]
+            for k in range(z.shape[1] if rate > 0 else 0):
+                served = beta + (1 - beta) * (buys * z[c, k] + 1 - buys) * phi[c, k]
+                after = (1 - rate) * phi[c, k] + rate * max(served, z[c, k], phi[c, k])
+                phi[c, k] = after if after < 1e290 else np.inf
+        if period % stride == 0:
+            table[period // stride] = np.log(phi)
+    return table
+
+
+@kernel
+def closing_risk(
+    closing: Closing, net: Network, stock: Array, is_open: Array, period: int, periods_left: int,
+    i: Index,
+) -> float:  # fmt: skip
+    """At least the chance that one of type i's resources forces a rejection, if all close now."""
+    growth = closing.growth[(period + 1) // closing.stride]
+    exponents = np.empty(len(closing.thetas))
+    risk = 0.0
+    for link in range(net.first[i], net.first[i + 1]):
+        j = net.resource[link]
+        if stock[j] >= net.heaviest[j] * periods_left:
+            continue
+        grain = closing.grain[j]
+        too_much = (math.floor(stock[j] / grain) + 1) * grain if grain else stock[j]
+        for k in range(len(exponents)):
+            exponents[k] = -closing.thetas[k] * too_much / net.heaviest[j]
+        for entry in range(closing.first[j], closing.first[j + 1]):
+            if is_open[closing.user[entry]]:
+                terms = growth[closing.column[entry]]
+                for k in range(len(exponents)):
+                    exponents[k] += terms[k]
+        risk += math.exp(min(exponents.min(), 0.0))
+    return risk
+
+
+@kernel
+def spend(accounts: Array, price: float) -> bool:
+    """Pay, if the resources' budgets together allow it. Each gives in proportion."""
+    budget = accounts["budget"].sum()
+    if price >= budget:
+        return price == 0
+    for account in accounts:
+        account.budget *= 1 - price / budget
+    return True
