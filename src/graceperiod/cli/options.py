@@ -32,33 +32,38 @@ def parsed_value(text: str) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _roles(choices: Sequence[str]) -> dict[str, list[str]]:
-    named: dict[str, list[str]] = {}
+def _by_key(
+    choices: Sequence[str], form: str, spelling: Callable[[str], str]
+) -> dict[str, list[str]]:
+    """Gather choices of the form KEY=VALUE under their keys."""
+    gathered: dict[str, list[str]] = {}
     for choice in choices:
-        role, equals, name = choice.partition("=")
+        key, equals, value = choice.partition("=")
         if not equals:
-            raise InputError(f"a column is named as ROLE=NAME, not {choice!r}")
-        named.setdefault(role.strip().lower(), []).append(name)
-    return named
-
-
-def _conditions(choices: Sequence[str]) -> dict[str, list[str]]:
-    wanted: dict[str, list[str]] = {}
-    for choice in choices:
-        column, equals, value = choice.partition("=")
-        if not equals:
-            raise InputError(f"--where takes COLUMN=VALUE, not {choice!r}")
-        wanted.setdefault(column.strip(), []).append(value)
-    return wanted
+            raise InputError(f"{form}, not {choice!r}")
+        gathered.setdefault(spelling(key.strip()), []).append(value)
+    return gathered
 
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
-    columns = {"columns": _roles(args.column), "stock_columns": _roles(vars(args).get("stock", []))}
-    columns["where"] = _conditions(args.where)
-    return columns | {name: vars(args).get(name) for name in _READING}
+    """The keywords for a reader. A command need not have every one of these flags."""
+    given = vars(args)
+    role_form = "a column is named as ROLE=NAME"
+    return {
+        "columns": _by_key(args.column, role_form, str.lower),
+        "stock_columns": _by_key(given.get("stock", []), role_form, str.lower),
+        "where": _by_key(args.where, "--where takes COLUMN=VALUE", str),
+        **{name: given.get(name) for name in _READING},
+    }
 
 
 def add_reading(parser: argparse.ArgumentParser, roles: str, value: str) -> Any:
+    """Add the flags for reading a file, and return the function that adds more to their group.
+
+    Args:
+        roles: those that `--column` can name, for its help.
+        value: what `--yes`, `--no` and `--skip` speak of, such as "status".
+    """
     add = parser.add_argument_group("reading the file (usually not needed)").add_argument
     add(
         "--column",

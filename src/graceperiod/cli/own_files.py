@@ -20,13 +20,14 @@ def run_study(args: argparse.Namespace) -> int:
 def run_audit(args: argparse.Namespace) -> int:
     from graceperiod.tools.logs.log_audit import audit_log
 
-    options = {"error_rate": args.error_rate, "seed": args.seed}
-    result = audit_log(args.log, args.alpha, **options, **reading_options(args))
+    result = audit_log(
+        args.log, args.alpha, error_rate=args.error_rate, seed=args.seed, **reading_options(args)
+    )
     print(json.dumps(result.to_dict(), indent=1) if args.json else result)
     return FOUND if result.violated else 0
 
 
-def add_commands(commands: Any) -> None:
+def _add_study(commands: Any) -> None:
     study = new_command(
         commands, "study", run_study, "report what fairness would cost on your own data"
     )
@@ -58,13 +59,17 @@ def add_commands(commands: Any) -> None:
     add(
         "--discount", choices=["fraction", "percent", "line", "unit"], help="what that column holds"
     )
-    stock = {
-        "dest": "stock",
-        "metavar": "ROLE=NAME",
-        "help": "in the stock file: product, capacity",
-    }
-    add("--stock-column", action="append", default=[], **stock)
+    add(
+        "--stock-column",
+        action="append",
+        default=[],
+        dest="stock",
+        metavar="ROLE=NAME",
+        help="in the stock file: product, capacity",
+    )
 
+
+def _add_audit(commands: Any) -> None:
     audit = new_command(
         commands, "audit", run_audit, "test a log of decisions; exit 1 if fairness is refuted"
     )
@@ -75,3 +80,8 @@ def add_commands(commands: Any) -> None:
     add("--json", action="store_true", help="print JSON, for scripts")
     add("--seed", type=int, default=0)
     add_reading(audit, "time, day, type, decision, count", "decision")
+
+
+def add_commands(commands: Any) -> None:
+    _add_study(commands)
+    _add_audit(commands)

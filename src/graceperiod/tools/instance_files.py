@@ -30,12 +30,14 @@ def is_instance_file(path: StrPath) -> bool:
             head = stream.read(4096).replace(b"\0", b"").decode("ascii", errors="ignore")
     except OSError:
         return False
-    first = [words for _, words in _lines(head)][:2]
-    return head.lstrip().startswith("{") or [" ".join(w).isdigit() for w in first] == [True, True]
+    first_two = [" ".join(words) for _, words in _lines(head)][:2]
+    is_a_benchmark = len(first_two) == 2 and all(map(str.isdigit, first_two))
+    return head.lstrip().startswith("{") or is_a_benchmark
 
 
 def _airline(text: str, path: StrPath) -> Instance:
-    lines, number = _lines(text), 0
+    lines = _lines(text)
+    number = 0  # of the line last read, for an error message
 
     def row(what: str, width: int) -> list[float]:
         nonlocal number
@@ -46,10 +48,13 @@ def _airline(text: str, path: StrPath) -> Instance:
             raise ValueError(f"{what} needs {width} numbers, not {len(words)}")
         return [float(word) for word in words]
 
+    def count_of(what: str) -> int:
+        return int(row(f"the number of {what}", 1)[0])
+
     try:
-        periods = int(row("the number of periods", 1)[0])
-        flights = [row("a flight", 3) for _ in range(int(row("the number of flights", 1)[0]))]
-        trips = [row("an itinerary", 4) for _ in range(int(row("the number of itineraries", 1)[0]))]
+        periods = count_of("periods")
+        flights = [row("a flight", 3) for _ in range(count_of("flights"))]
+        trips = [row("an itinerary", 4) for _ in range(count_of("itineraries"))]
         legs = [(int(a), int(b)) for a, b, _ in flights]
         numbers = {(int(a), int(b), int(c)): k for k, (a, b, c, _) in enumerate(trips)}
         try:
@@ -66,10 +71,10 @@ def _airline(text: str, path: StrPath) -> Instance:
         if next(lines, None):
             raise ValueError(f"more than the stated {periods} periods follow")
         return Instance(
-            [trip[3] for trip in trips],
-            demand,
-            [flight[2] for flight in flights],
-            rates,
+            rewards=[fare for *_, fare in trips],
+            demand=demand,
+            capacity=[seats for *_, seats in flights],
+            rates=rates,
             type_names=[f"{a}-{b} class {fare}" for a, b, fare in numbers],
             resource_names=[f"{a}-{b}" for a, b in legs],
         )
@@ -107,5 +112,7 @@ def read_instance(path: StrPath, encoding: str | None = None) -> Instance:
 
 def write_instance(instance: Instance, path: StrPath, about: Any = None) -> None:
     """Save as JSON, atomically. `about` is any note of yours, which readers pass over."""
-    document = to_document(checked_instance(instance)) | ({} if about is None else {"about": about})
+    document = to_document(checked_instance(instance))
+    if about is not None:
+        document["about"] = about
     write_atomically(path, json.dumps(document, indent=1, ensure_ascii=False) + "\n")

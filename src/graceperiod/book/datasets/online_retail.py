@@ -45,8 +45,11 @@ class Retail(NamedTuple):
 
 
 def shipped_retail() -> Retail:
-    tables = (pd.read_csv(shipped("data") / f"online_retail_{n}.csv") for n in Retail._fields[1:])
-    return Retail({name: shipped_calibration(name) for name in FILES}, *tables)
+    return Retail(
+        calibrations={name: shipped_calibration(name) for name in FILES},
+        products=pd.read_csv(shipped("data") / "online_retail_products.csv"),
+        customers=pd.read_csv(shipped("data") / "online_retail_customers.csv"),
+    )
 
 
 def recalibrate(path: StrPath, types: int = 20, groups: int = 40, seed: int = 0) -> Retail:

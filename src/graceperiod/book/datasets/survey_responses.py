@@ -46,15 +46,17 @@ def read_codebook(path: "Source | None" = None) -> dict[str, Question]:
     cells = {r: [text(c.values[k]) for k in c.codes] for r, c in table.columns.items()}
     book: dict[str, Question] = {}
     for k, code in enumerate(numbers([table.columns["code"]], None, table.delimiter)[0].tolist()):
-        name, kind, aliases = cells["question"][k], cells["kind"][k].lower(), cells["aliases"][k]
+        name = cells["question"][k]
+        kind = cells["kind"][k].lower()
         if np.isnan(code) or kind not in ("choice", "slider", "check", "arm", "demographic"):
             raise InputError(f"{source}: a row of {name} needs a numeric code and a known kind")
         question = book.setdefault(name, Question(kind, [name]))
-        question.names += filter(None, aliases.split("|"))
+        question.names += filter(None, cells["aliases"][k].split("|"))
         question.labels[code] = cells["label"][k]
         if cells["correct"][k]:
             question.correct = code
-    for name, usual in ({} if path is None else read_codebook()).items():
+    usual_book = {} if path is None else read_codebook()
+    for name, usual in usual_book.items():
         if name not in book and usual.kind not in ("arm", "demographic"):
             raise InputError(f"{source} lacks the question {name}")
     for name, question in book.items():
@@ -74,8 +76,8 @@ def _cells(table: Table, role: str) -> Array:
 
 def _extra_header_rows(table: Table) -> int:
     """Qualtrics puts the questions' text under the header and, nowadays, ids under that."""
-    codes = next(iter(table.columns.values()))
-    if table.rows > 1 and "ImportId" in str(codes.values[codes.codes[1]]):
+    first = next(iter(table.columns.values()))
+    if table.rows > 1 and "ImportId" in str(first.values[first.codes[1]]):
         return 2
     legacy = "_id" in table.columns and plain(table.columns["_id"].name) == "v1"
     return int(legacy or _cells(table, "_id")[0] == "responseid")
@@ -121,7 +123,8 @@ def read_responses(
     roles = {name: Role(question.names) for name, question in book.items()} | _QUALTRICS
     required = [name for name, q in book.items() if q.kind not in ("arm", "demographic")]
     hint = "if it goes by another name, add that to the codebook's aliases"
-    options, hints = Options.of(encoding=encoding), dict.fromkeys(roles, hint)
+    hints = dict.fromkeys(roles, hint)
+    options = Options.of(encoding=encoding)
     table = read_table(path, roles, required, options, hints=hints, private=True)
     is_data = np.arange(table.rows) >= _extra_header_rows(table)
     fake = np.array([bool(_NOT_REAL.fullmatch(status)) for status in _cells(table, "_status")])

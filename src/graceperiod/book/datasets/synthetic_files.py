@@ -35,7 +35,8 @@ def synthetic_transactions(
 def synthetic_log(policy: PolicyLike, requests: int = 5_000, seed: int = 0) -> pd.DataFrame:
     """What a system that runs `policy` on one leg would log."""
     runs = simulate(single_leg(requests), policy, replications=1, seed=seed, record=True)
-    types, accepted = np.asarray(runs.arrivals)[0], np.asarray(runs.accepted)[0]
+    (types,) = runs.arrivals
+    (accepted,) = runs.accepted
     return pd.DataFrame(
         {
             "order": np.arange(requests) + 1,

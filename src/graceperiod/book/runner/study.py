@@ -1,4 +1,4 @@
-"""The study of a reader's own file: calibrate it, and run the first part of notebook 14 on it."""
+"""The study of a reader's own file: calibrate it, and run notebook 14's study on it."""
 
 import tempfile
 import textwrap
@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from graceperiod.book.pages import notebook_page
-from graceperiod.errors import InputError, whole_number
+from graceperiod.errors import InputError, chance, whole_number
 from graceperiod.files import shipped, write_atomically
-from graceperiod.model.fairness import Fairness
 from graceperiod.tools import market_to_study
 
 from .kernel import execute, read
+
+_TAGS = {"parameters", "study"}  # of the cells that make the report
 
 
 def study(
@@ -25,29 +26,31 @@ def study(
     **options: Any,
 ) -> Path:
     """Write report.html, instance.json, tables/ and figures/ to `out`, or on failure nothing."""
-    for alpha in alphas or [0.5]:
-        Fairness(alpha, 0.5 if delta is None else delta)
-    given = {"replications": whole_number("replications", replications, 2), "delta": delta}
-    given |= {"seed": whole_number("seed", options.get("seed", 0), 0)}
+    parameters: dict[str, Any] = {
+        "delta": None if delta is None else chance("delta", delta),
+        "replications": whole_number("replications", replications, 2),
+        "seed": whole_number("seed", options.get("seed", 0), 0),
+    }
+    if alphas:
+        parameters["alphas"] = sorted({chance("alpha", alpha) for alpha in alphas})
     if path.resolve() == (out / "instance.json").resolve():
         raise InputError(f"--out {out} would overwrite {path}; choose another folder")
     calibration = market_to_study(path, **options)
     out.mkdir(parents=True, exist_ok=True)
     print(calibration, flush=True)
 
-    book = read(shipped("notebooks") / "14_your_data.ipynb")
-    book.cells = [c for c in book.cells if {"parameters", "study"} & {*c.metadata.get("tags", [])}]
+    notebook = read(shipped("notebooks") / "14_your_data.ipynb")
+    notebook.cells = [cell for cell in notebook.cells if _TAGS & {*cell.metadata.get("tags", [])}]
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         calibration.save(scratch / "instance.json")
-        parameters: dict[str, Any] = given | {"instance_file": str(scratch / "instance.json")}
-        parameters |= {"alphas": sorted(set(alphas))} if alphas else {}
+        parameters["instance_file"] = str(scratch / "instance.json")
         variables = {
             "GRACEPERIOD_OUT": name,
             "GRACEPERIOD_PARTS": str(out.resolve() / ".parts"),
             "GRACEPERIOD_SCHEDULER": scheduler or "",
         }
-        done = execute("the study", book, parameters, variables)
+        done = execute("the study", notebook, parameters, variables)
         for made in filter(Path.is_file, scratch.rglob("*")):
             write_atomically(out / made.relative_to(scratch), made.read_bytes())
     for output in (output for cell in done.cells for output in cell.get("outputs", [])):

@@ -1,5 +1,6 @@
 """Group products by K-modes and customers by K-means, and measure the groups."""
 
+import math
 import re
 import warnings
 from collections import Counter
@@ -39,7 +40,7 @@ def k_means(rows: Any, clusters: int, seed: int, starts: int, weights: Any = Non
         return np.asarray(model.fit_predict(rows, sample_weight=weights))
 
 
-def _words(name: str) -> list[str]:
+def _telling_words(name: str) -> list[str]:
     return [w for w in re.findall(r"\b[^\W\d_]{3,}\b", name.casefold()) if w not in _FILLER]
 
 
@@ -54,7 +55,7 @@ def numbered_by_size(cluster: Array, weights: Any) -> Array:
     return np.argsort(np.argsort(-np.bincount(cluster, weights), kind="stable"))[cluster]
 
 
-def _facts(lines: pd.DataFrame) -> pd.DataFrame:
+def _product_facts(lines: pd.DataFrame) -> pd.DataFrame:
     by_product = lines.assign(price=lines["revenue"] / lines["quantity"]).groupby("product")
     return by_product.agg(
         price=("price", "median"), pack=("quantity", "median"), lines=("quantity", "size")
@@ -63,7 +64,8 @@ def _facts(lines: pd.DataFrame) -> pd.DataFrame:
 
 def product_features(data: Transactions) -> pd.DataFrame:
     """For each product: a price band, a pack-size band, and the last common word of its name."""
-    facts, words = _facts(data.lines), [_words(name) for name in data.products]
+    facts = _product_facts(data.lines)
+    words = [_telling_words(name) for name in data.products]
     uses = Counter(word for name in words for word in sorted(set(name)))
     common = [w for w, count in uses.most_common(_VOCABULARY) if 1 < count < len(words) * 0.9]
     features = {"price band": _bands(facts["price"], 5), "pack band": _bands(facts["pack"], 4)}
@@ -93,12 +95,12 @@ def _product_groups(data: Transactions, groups: int, seed: int) -> Array:
         features["again"] = features["word"]
     rows = features.to_numpy()
     distinct, kind = np.unique(rows, axis=0, return_inverse=True)
-    fitted = distinct[np.sort(kind)[:: -(-len(kind) // _MOST_FITTED)]]  # sorted: order matters
+    step = math.ceil(len(kind) / _MOST_FITTED)
+    fitted = distinct[np.sort(kind)[::step]]  # sorted: order matters
     modes = np.unique(fitted, axis=0)
     if len(modes) > groups:
-        modes = (
-            KModes(groups, init="Cao", n_init=1, random_state=seed).fit(fitted).cluster_centroids_
-        )
+        model = KModes(groups, init="Cao", n_init=1, random_state=seed)
+        modes = model.fit(fitted).cluster_centroids_
     # Mismatches often tie. Nearness of the bands decides, or the first mode would take them all.
     gaps = np.abs(distinct[:, None, :] - modes)
     nearest = (100 * (gaps > 0).sum(axis=2) + gaps[:, :, :2].sum(axis=2)).argmin(axis=1)
@@ -111,7 +113,8 @@ def _customer_types(lines: pd.DataFrame, group: Array, types: int, seed: int) ->
     units = units_bought(lines, group[lines["product"]]).toarray()
     tastes = normalize(np.log1p(units.round(6))).round(9)
     distinct, kind = np.unique(tastes, axis=0, return_inverse=True)  # sorted: order matters
-    cluster, sizes = np.arange(len(distinct)), np.bincount(lines["customer"])
+    sizes = np.bincount(lines["customer"])
+    cluster = np.arange(len(distinct))
     if len(distinct) > types:
         starts = 10 if len(distinct) < 50_000 else 1
         cluster = k_means(distinct, types, seed, starts, np.bincount(kind, sizes))
@@ -121,11 +124,14 @@ def _customer_types(lines: pd.DataFrame, group: Array, types: int, seed: int) ->
 def _describe_groups(names: list[str], facts: pd.DataFrame, group: Array) -> list[dict[str, Any]]:
     described = []
     for number, members in facts.groupby(group):
-        here = Counter(word for k in members.index for word in sorted(set(_words(names[k]))))
+        here = Counter(
+            word for k in members.index for word in sorted(set(_telling_words(names[k])))
+        )
         usual = [word for word, count in here.most_common(1) if count >= 0.3 * len(members)]
         best = names[int(members["lines"].idxmax())]
         price, pack = (round(float(members[fact].median()), 2) for fact in ("price", "pack"))
-        label = best[:30] if len(members) == 1 else f"{[*usual, 'mixed'][0]} {pack:.0f}×{price:.2f}"
+        word = usual[0] if usual else "mixed"
+        label = best[:30] if len(members) == 1 else f"{word} {pack:.0f}×{price:.2f}"
         described.append(
             {
                 "name": f"G{number:02} {label}",
@@ -146,13 +152,13 @@ def _rounded(values: Array) -> Array:
 
 def measured(data: Transactions, line_type: Array, group: Array, seed: int) -> Calibration:
     """The market that these clusters make: each type's rate, mean revenue and mean basket."""
-    lines, facts = data.lines, _facts(data.lines)
+    lines = data.lines
     line_group = group[lines["product"]]
     count = np.bincount(line_type)
     units = sparse.coo_matrix((lines["quantity"], (line_type, line_group))).toarray()
     rewards = np.bincount(line_type, lines["revenue"]) / count
 
-    about_groups = _describe_groups(data.products, facts, group)
+    about_groups = _describe_groups(data.products, _product_facts(lines), group)
     names = [entry["name"] for entry in about_groups]
     shares = units / units.sum(axis=1, keepdims=True)
     excess = (shares - units.sum(axis=0) / units.sum()).round(9)
@@ -168,11 +174,11 @@ def measured(data: Transactions, line_type: Array, group: Array, seed: int) -> C
         for i in range(len(count))
     ]
     market = Instance(
-        _rounded(rewards),
-        _rounded(units / count[:, None]),
-        _rounded(units.sum(axis=0)),
-        count / count.sum(),
-        len(lines),
+        rewards=_rounded(rewards),
+        demand=_rounded(units / count[:, None]),
+        capacity=_rounded(units.sum(axis=0)),
+        rates=count / count.sum(),
+        horizon=len(lines),
         type_names=[str(entry["name"]) for entry in about_types],
         resource_names=names,
     )
@@ -202,8 +208,10 @@ def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Cal
         ("product groups", groups, group, "products", "price, pack size and name"),
     ):
         if (got := found.max() + 1) < asked:
-            cause = f"the {len(found):,} {things} are too much alike in {alike}"
-            cause = f"there are only {got:,} {things}" if got == len(found) else cause
+            if got == len(found):
+                cause = f"there are only {got:,} {things}"
+            else:
+                cause = f"the {len(found):,} {things} are too much alike in {alike}"
             result.about["notes"].append(f"Using fewer {noun}: {got}, not {asked}, as {cause}.")
     return result, group
 

@@ -34,17 +34,16 @@ def _stored(path: Path, encoding: str | None) -> Calibration:
     return Calibration(market, about)
 
 
-def _over(market: Instance, horizon: int | None) -> Instance:
+def _over_horizon(market: Instance, horizon: int | None) -> Instance:
     """The market over another horizon, if that is within the limit."""
-    varying = np.asarray(market.rates).ndim == 2
-    most = MOST_RATES // market.n_types if varying else MOST_PERIODS
+    most, reason = MOST_PERIODS, ""
+    if np.asarray(market.rates).ndim == 2:
+        most, reason = MOST_RATES // market.n_types, " as rates vary"
     if whole_number("horizon", market.horizon if horizon is None else horizon) > most:
-        raise InputError(f"the horizon is limited to {most:,} periods{' as rates vary' * varying}")
-    return (
-        market
-        if horizon is None
-        else market.replace(horizon=market.horizon or horizon).scaled(horizon)
-    )
+        raise InputError(f"the horizon is limited to {most:,} periods{reason}")
+    if horizon is None:
+        return market
+    return market.replace(horizon=market.horizon or horizon).scaled(horizon)
 
 
 def market_to_study(
@@ -71,7 +70,7 @@ def market_to_study(
         data = read_transactions(path, **reading)
         result, group = cluster(data, types, groups, seed)
         capacity = DEFAULT_STOCK if capacity is None else capacity
-    result = replace(result, market=_over(result.market, horizon))
+    result = replace(result, market=_over_horizon(result.market, horizon))
     if has_stock_list:
         from .stock_list import with_stock
 

@@ -10,7 +10,7 @@ from graceperiod.tools.tables.formats import Source
 from graceperiod.tools.tables.names import role
 from graceperiod.tools.tables.options import Options
 from graceperiod.tools.tables.table import read_table
-from graceperiod.tools.tables.values import labels, numbers
+from graceperiod.tools.tables.values import Column, labels, numbers
 
 from .calibration import Calibration
 from .transactions import PRODUCT, Transactions
@@ -23,6 +23,12 @@ _ROLES = {
         numeric=True,
     ),
 }
+
+
+def _products(column: Column, known: dict[str, int]) -> Array:
+    """For each row, the number of the product that it names, or -1."""
+    codes, names = labels(column)
+    return np.array([*(known.get(name.casefold(), -1) for name in names), -1])[codes]
 
 
 def with_stock(
@@ -45,19 +51,16 @@ def with_stock(
             f"{table.source}, {stocked.place(k)}: {stocked.values[k]!r} is not an amount of stock"
         )
     others = [column for column in table.others if _ROLES["product"].rank(column.name)]
-    matches = [
-        (column.name, np.array([known.get(name.casefold(), -1) for name in names] + [-1])[codes])
-        for column in table.chosen.get("product") or [table.columns["product"], *others]
-        for codes, names in [labels(column)]
-        for known in data.aliases
-    ]
+    naming = table.chosen.get("product") or [table.columns["product"], *others]
+    matches = [(c.name, _products(c, known)) for c in naming for known in data.aliases]
     key, product = max(matches, key=lambda match: (match[1] >= 0).sum())
     if (product < 0).all():
         raise InputError(
             f"{table.source} names none of the products sold, such as {data.products[0]!r}; "
             "choose the column that does with --stock-column product=NAME"
         )
-    market, listed = calibration.market, product >= 0
+    market = calibration.market
+    listed = product >= 0
     sold = np.bincount(data.lines["product"], data.lines["quantity"])
     stock = sold * (market.periods / len(data.lines))
     stock[product[listed]] = 0

@@ -23,7 +23,7 @@ Source: TypeAlias = "StrPath | pd.DataFrame"
 MOST_ROWS = 20_000_000
 csv.field_size_limit(max(csv.field_size_limit(), MOST_BYTES))
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -86,8 +86,9 @@ def _code_page(data: bytes, path: StrPath) -> str:
             f"{path} looks like UTF-8, but line {bad} is not; mend it or give --encoding"
         )
     sample = b"".join(islice((line for line in io.BytesIO(data) if not line.isascii()), 500))
-    high = bytes(byte >= 0x80 for byte in sample)
-    if high.count(b"\1\1\1") * 6 < high.count(1) and _decodes(data, "cp1252"):
+    is_high = bytes(byte >= 0x80 for byte in sample)
+    in_runs = 3 * is_high.count(b"\1\1\1")
+    if 2 * in_runs < is_high.count(1) and _decodes(data, "cp1252"):
         return "cp1252"  # accents and signs stand among ASCII letters; other scripts come in runs
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
@@ -98,7 +99,8 @@ def encoding_of(data: bytes, path: StrPath, given: str | None, notes: list[str])
     if not data.strip():
         raise InputError(f"{path} is empty")
     head = data[:4096]
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), given)
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark))
+    encoding = next(marked, given)
     if encoding is None and b"\0" in head:
         odd, even = head[1::2].count(0), head[::2].count(0)
         if abs(odd - even) < len(head) / 8:
@@ -127,7 +129,8 @@ def _text_rows(data: bytes, encoding: str, delimiter: str, path: StrPath) -> Row
         yield from stream
         ended = True
 
-    reader, line = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    line = 1
     try:
         for row in reader:
             if ended:  # only an open quote makes the reader look past the last line
@@ -166,9 +169,8 @@ def _plain_cell(cell: Any) -> Any:
 def _frame_rows(frame: "pd.DataFrame") -> Rows:
     if any(name is not None for name in frame.index.names) or frame.index.dtype.kind == "M":
         frame = frame.reset_index(allow_duplicates=True)
-        frame = frame.loc[
-            :, [k >= 1 or name not in frame.columns[1:] for k, name in enumerate(frame)]
-        ]
+        if frame.columns[0] in frame.columns[1:]:  # the index repeats a column
+            frame = frame.iloc[:, 1:]
     yield 0, [" ".join(map(str, n)) if isinstance(n, tuple) else n for n in frame.columns]
     for start in range(0, len(frame), 10_000):
         part = frame.iloc[start : start + 10_000]
@@ -190,10 +192,11 @@ def _parquet_rows(data: bytes, path: StrPath) -> Rows:
         return [_plain_cell(cell) for cell in column.to_pylist()]
 
     try:
-        file, line = pq.ParquetFile(pa.BufferReader(data)), 1
+        file = pq.ParquetFile(pa.BufferReader(data))
         if file.metadata.num_rows > MOST_ROWS:
             raise InputError(f"{path} has more than the limit of {MOST_ROWS:,} rows")
         yield 0, file.schema_arrow.names
+        line = 1
         for batch in file.iter_batches():
             yield from enumerate(zip(*map(cells, batch.columns), strict=True), line)
             line += len(batch)

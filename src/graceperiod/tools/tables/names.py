@@ -45,10 +45,11 @@ class Role(NamedTuple):
     def rank(self, name: str) -> tuple[int, int] | None:
         """How well a column's name fits, the least being best. None if it does not."""
         bare = re.sub(r"[(\[].*?[)\]]|\b(GBP|EUR|USD)\b", "", name)
-        spelt, own = (plain(name), plain(bare)), words(bare) - _CURRENCIES
+        whole, without_unit = plain(name), plain(bare)
         for k, known in enumerate(self.names):
-            if plain(known) in spelt:
-                return 0, 2 * k + (plain(known) != spelt[0])
+            if plain(known) in (whole, without_unit):
+                return 0, 2 * k + (plain(known) != whole)
+        own = words(bare) - _CURRENCIES
         for k, known in enumerate(self.names if self.extras else ()):
             if words(known) <= own and all(word in self.extras for word in own - words(known)):
                 return 1, 10 * k + len(own - words(known))

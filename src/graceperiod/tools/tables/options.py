@@ -42,10 +42,9 @@ class Options:
         given = {name: value for name, value in given.items() if value is not None}
         for name, value in given.items():
             if name not in known:
-                close = "".join(
-                    f"; did you mean {n}?" for n in difflib.get_close_matches(name, known, 1)
-                )
-                raise InputError(f"{name!r} is not one of the options {', '.join(known)}{close}")
+                close = difflib.get_close_matches(name, known, 1)
+                hint = f"; did you mean {close[0]}?" if close else ""
+                raise InputError(f"{name!r} is not one of the options {', '.join(known)}{hint}")
             if name in _CHOICES and not (isinstance(value, str) and value in _CHOICES[name]):
                 choices = " or ".join(map(repr, _CHOICES[name]))
                 raise InputError(f"--{name} must be {choices}, not {value!r}")

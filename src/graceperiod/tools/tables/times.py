@@ -1,4 +1,4 @@
-"""Dates and times, as numbers that sort right. Nothing else about them matters here."""
+"""Dates and times, however they are written, as seconds or other numbers that sort right."""
 
 import re
 import warnings
@@ -61,7 +61,9 @@ def _split_zone(value: str) -> tuple[str, str]:
 def _seconds_east(zone: str, local: Array) -> Array | float | None:
     """How far a zone is ahead of UTC at these local times; None if it is unknown."""
     if offset := re.fullmatch(r"([-+−])(\d\d?):?(\d\d)?", zone):
-        return (1 if offset[1] == "+" else -1) * (int(offset[2]) * 3600 + int(offset[3] or 0) * 60)
+        sign, hours, minutes = offset.groups(default="0")
+        seconds = int(hours) * 3600 + int(minutes) * 60
+        return seconds if sign == "+" else -seconds
     if "/" not in zone:
         return 3600 * _HOURS_EAST[zone] if zone in _HOURS_EAST else None
     try:
@@ -72,7 +74,7 @@ def _seconds_east(zone: str, local: Array) -> Array | float | None:
     return np.asarray((naive - aware.tz_convert(None)).total_seconds())
 
 
-def _one(value: str) -> float:
+def _parsed_slowly(value: str) -> float:
     """Seconds for a clock or a duration, or since 1970 for a date with its year or month named."""
     if clock := _CLOCK.fullmatch(value):
         days, hours, minutes, seconds, half = clock.groups()
@@ -96,7 +98,7 @@ def _seconds(texts: "pd.Series[str]") -> Array:
     parsed = pd.to_datetime(iso, format="ISO8601", errors="coerce").dt.as_unit("us")
     seconds = np.where(parsed.isna(), np.nan, parsed.to_numpy().astype(np.int64) / 1e6)
     slow = np.isnan(seconds)
-    seconds[slow] = [_one(value) for value in values[slow]]
+    seconds[slow] = [_parsed_slowly(value) for value in values[slow]]
     return seconds[codes]
 
 
@@ -122,10 +124,9 @@ def _readings(values: "pd.Series[str]") -> Array:
 def kind_of(column: Column) -> str | None:
     """What most of a column holds: a "number", "clock", "date" or "moment". None for other text."""
     sample = pd.Series([_split_zone(value)[0] for value in column.sample()], dtype=object)
-    counter = sample.str.fullmatch(r"[-+]?[\d ,.']+([eE]\+?\d+)?")
-    if (
-        counter & ~sample.str.match(r"\d{1,4}\. ?\d{1,2}\. ?\d{2,4}( |$)|\d{4}\.\d\d?\.\d")
-    ).mean() > 0.5:
+    is_digits = sample.str.fullmatch(r"[-+]?[\d ,.']+([eE]\+?\d+)?")
+    is_dotted_date = sample.str.match(r"\d{1,4}\. ?\d{1,2}\. ?\d{2,4}( |$)|\d{4}\.\d\d?\.\d")
+    if (is_digits & ~is_dotted_date).mean() > 0.5:
         return "number"
     seconds = np.fmax(*_readings(sample)) if len(sample) else np.zeros(0)
     readable = seconds[~np.isnan(seconds)]
@@ -139,18 +140,31 @@ def kind_of(column: Column) -> str | None:
 def stamp_unit(column: Column) -> float | None:
     """For numbers of the size of dates in 2000 to 2040, within ten years: the seconds in a unit."""
     sample = column.sample()
-    if not sample or 2 * sum(bool(re.match(r"\d{5}|\d\d[,.]\d{3}[,.]", v)) for v in sample) <= len(
-        sample
-    ):
+    if not sample:
         return None
-    count = np.arange(len(sample))
-    held = likely_numbers(Column(column.name, sample, count, count), Options(), None)
+    rows = np.arange(len(sample))
+    held = likely_numbers(Column(column.name, sample, rows, rows), Options(), None)
     if np.isnan(held).all():
         return None
     for unit, low, high in _STAMPS:
         if low <= np.nanmin(held) and np.nanmax(held) <= high:
             return unit if np.nanmax(held) - np.nanmin(held) < (high - low) / 4 else None
     return None
+
+
+def _to_utc(readings: Array, zones: "pd.Series[str]", column: Column, values: list[str]) -> None:
+    """Shift local times in place, if they are in several zones. One alone changes no order."""
+    groups = zones[~np.isnan(readings).all(axis=0)].groupby(zones).groups
+    if len(groups) < 2 or all(_seconds_east(zone, np.zeros(0)) == 0 for zone in groups if zone):
+        return
+    for zone, rows in groups.items():
+        for reading in readings:
+            if (east := _seconds_east(zone, reading[rows])) is None:
+                raise InputError(
+                    f"{column.place(rows[0])}: {values[rows[0]]!r} is in no known time zone, and "
+                    "other times there are in another; write offsets such as +05:30"
+                )
+            reading[rows] -= east
 
 
 def _both_ways(column: Column, options: Options, delimiter: str | None) -> Array:
@@ -167,16 +181,7 @@ def _both_ways(column: Column, options: Options, delimiter: str | None) -> Array
         pd.Series(part, dtype=object) for part in zip(*map(_split_zone, values), strict=True)
     )
     readings = np.hstack([_readings(local[k : k + _BLOCK]) for k in range(0, len(local), _BLOCK)])
-    groups = zones[~np.isnan(readings).all(axis=0)].groupby(zones).groups
-    for zone, rows in groups.items() if len(groups) > 1 else ():  # one zone alone changes no order
-        for row in readings:
-            utc = all(_seconds_east(other, row[:0]) == 0 for other in groups if other)
-            if (east := 0 if utc else _seconds_east(zone, row[rows])) is None:
-                raise InputError(
-                    f"{column.place(rows[0])}: {values[rows[0]]!r} is in no known time zone, and "
-                    "other times there are in another; write offsets such as +05:30"
-                )
-            row[rows] -= east
+    _to_utc(readings, zones, column, values)
 
     against = np.isnan(readings) & ~np.isnan(readings[::-1])
     possible = [order for order, bad in zip(ORDERS, against, strict=True) if not bad.any()]
@@ -197,11 +202,10 @@ def likely_times(column: Column, options: Options) -> Array:
     if kind_of(column) == "number":
         return likely_numbers(column, options, None)
     try:
-        return _both_ways(column, replace(options, dates=None), None)[
-            ORDERS.index(options.dates or ORDERS[0])
-        ][column.codes]
+        readings = _both_ways(column, replace(options, dates=None), None)
     except InputError:
         return np.full(len(column.codes), np.nan)
+    return readings[ORDERS.index(options.dates or ORDERS[0])][column.codes]
 
 
 def with_times(use: Callable[[Reader], Array], options: Options, delimiter: str | None) -> Array:

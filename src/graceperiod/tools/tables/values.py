@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,9 +47,8 @@ class Column(NamedTuple):
 
     def sample(self) -> list[str]:
         """Some of its distinct values, none of them blank."""
-        return list(
-            islice(filter(None, map(text, self.values[:: 1 + len(self.values) // 200])), 200)
-        )
+        step = 1 + len(self.values) // 200
+        return [value for value in map(text, self.values[::step]) if value]
 
 
 def text(cell: Any) -> str:
@@ -68,7 +66,10 @@ def combined(columns: Sequence[Column]) -> Column:
         return columns[0]
     rows, codes = np.unique([c.codes for c in columns], axis=1, return_inverse=True)
     parts = [[text(c.values[k]) for k in row] for c, row in zip(columns, rows, strict=True)]
-    values = [" / ".join(p or "?" for p in row) * any(row) for row in zip(*parts, strict=True)]
+    values = [
+        " / ".join(part or "?" for part in row) if any(row) else ""
+        for row in zip(*parts, strict=True)
+    ]
     return Column(" + ".join(c.name for c in columns), values, codes.ravel(), columns[0].lines)
 
 
@@ -92,7 +93,7 @@ def unknown_words(column: Column, unknown: Array) -> str:
     counts = np.bincount(column.codes, minlength=len(unknown)) * unknown
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     shown = ", ".join(f"{text(column.values[k])[:60]!r} ({counts[k]:,})" for k in order[:50])
-    return shown + f", and {len(order) - 50:,} more" * (len(order) > 50)
+    return f"{shown}, and {len(order) - 50:,} more" if len(order) > 50 else shown
 
 
 def labels(column: Column, missing: Sequence[str] = ()) -> tuple[Array, list[str]]:
@@ -106,7 +107,7 @@ def labels(column: Column, missing: Sequence[str] = ()) -> tuple[Array, list[str
     return codes[column.codes], [names[key] for key in keys]
 
 
-def _readings(cell: Any) -> tuple[float, float]:
+def _both_readings(cell: Any) -> tuple[float, float]:
     """The value if the decimal mark is a point, and if it is a comma. NaN where that cannot be."""
     if not isinstance(cell, str):
         try:
@@ -118,19 +119,26 @@ def _readings(cell: Any) -> tuple[float, float]:
     match = _AMOUNT.fullmatch(re.sub(r"^(¤?)\((.*)\)$", r"-\1\2", bare))
     if not match:
         return np.nan, np.nan
-    digits, sign = match[3], -1 if "-" in (match[1], match[2], match[5]) else 1
-    point, comma = (
-        sign * float(digits.replace(other, "").replace(mark, ".") + (match[4] or ""))
-        if _FORMS[mark].fullmatch(digits)
-        else np.nan
-        for mark, other in (".,", ",.")
-    )
-    return point, comma
+    before_unit, after_unit, digits, exponent, trailing = match.groups(default="")
+    sign = -1 if "-" in (before_unit, after_unit, trailing) else 1
+
+    def value(decimal: str, thousands: str) -> float:
+        if not _FORMS[decimal].fullmatch(digits):
+            return np.nan
+        return sign * float(digits.replace(thousands, "").replace(decimal, ".") + exponent)
+
+    return value(".", ","), value(",", ".")
 
 
 def is_numeric(cells: Iterable[Any]) -> bool:
-    readable = [not np.isnan(_readings(cell)).all() for cell in cells]
+    readable = [not np.isnan(_both_readings(cell)).all() for cell in cells]
     return 2 * sum(readable) > len(readable)
+
+
+def _needed_marks(readings: Array) -> set[str]:
+    """The decimal marks without which some value could not be read."""
+    point, comma = ~np.isnan(readings.T)
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
 
 def numbers(columns: Sequence[Column], decimal: str | None, delimiter: str | None) -> list[Array]:
@@ -139,12 +147,9 @@ def numbers(columns: Sequence[Column], decimal: str | None, delimiter: str | Non
     `1,234` can be read two ways. `decimal` settles it, or else the other values of its column, or
     else those of the other columns.
     """
-    both = [np.array([_readings(value) for value in column.values]) for column in columns]
+    both = [np.array([_both_readings(value) for value in column.values]) for column in columns]
     both = [np.where(np.abs(readings) < 1e18, readings, np.nan) for readings in both]
-    marks = [
-        {m for k, m in enumerate(".,") if (np.isnan(r[:, 1 - k]) & ~np.isnan(r[:, k])).any()}
-        for r in both
-    ]
+    marks = [_needed_marks(readings) for readings in both]
     parsed = []
     for column, readings, own in zip(columns, both, marks, strict=True):
         point, comma = readings.T
