@@ -201,7 +201,13 @@ def test_it_is_a_warning_where_the_lines_may_just_cost_the_same():
     revenue, warnings = read({"Fare": fare}, columns={"total": "Fare"})
     assert revenue == fare.sum() and "'Fare' looks like a whole order's total" in warnings
     shuffled = SHOP.drop(columns="Order no").sort_values("Product")
-    assert "share it" in read({"Paid": ORDER_TOTAL}, shuffled, columns={"total": "Paid"})[1]
+    assert "order's total" in read({"Paid": ORDER_TOTAL}, shuffled, columns={"total": "Paid"})[1]
+
+
+def test_so_is_a_count_of_the_whole_order_and_a_total_that_calls_itself_a_lines():
+    items = SHOP["Qty"].groupby(ORDER).transform("sum")
+    assert "'Qty' looks like the number of items" in read({"Price": PRICE, "Qty": items})[1]
+    assert "order's total" in read({"Line total": ORDER_TOTAL})[1]
 
 
 def test_a_shop_with_one_price_is_left_alone():
@@ -288,6 +294,7 @@ def test_dates_of_stay_or_travel_stop_it_and_name_the_command(columns):
         {"Dispatched": SOON, "Arrival date": SOON},
         {"Estimated arrival": LATER},
         {"Checkout date": SOON, "Department": "home", "Travel size": ORDER % 2},
+        {"Trip id": 45_000 + ORDER, "Flights per month": ORDER % 4},
         {"Check-in": "2025-08-01"},
     ],
     ids=lambda columns: next(iter(columns)),

@@ -10,6 +10,7 @@ SALES = pd.DataFrame(
     {
         "Shop": ["Leeds", "York", " leeds ", "Hull", "Leeds"],
         "Year": [2024.0, 2024.0, 2024.0, 2024.0, 2025.0],
+        "Day": pd.to_datetime(["2024-05-01", "2024-05-02", None, None, "2024-05-01"]),
         "Customer": list("abcde"),
         "Product": "mug",
         "Quantity": 1,
@@ -24,6 +25,8 @@ SALES = pd.DataFrame(
         ({"shop": "LEEDS"}, 21),
         ({"Shop": ["York", "Hull"]}, 10),
         ({"Shop": "Leeds", "Year": "2024"}, 5),
+        ({"Day": "2024-05-01"}, 17),
+        ({"Day": None}, 12),
     ],
 )
 def test_only_matching_rows_are_read_and_the_others_are_counted(where, revenue):

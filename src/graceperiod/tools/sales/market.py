@@ -60,7 +60,10 @@ def market_to_study(
     if not isinstance(path, pd.DataFrame) and is_instance_file(path):
         if has_stock_list:
             raise InputError("an instance file states its own capacity; edit it there")
-        result = _stored(Path(path), Options.of(**reading).encoding)
+        options = Options.of(**reading)
+        if options.where:
+            raise InputError("--where picks rows of a table, and an instance file has none")
+        result = _stored(Path(path), options.encoding)
         if result.market.rates is None or not (horizon or result.market.horizon):
             raise InputError(f"{path} needs a horizon, and a rate for each type, to be simulated")
     else:

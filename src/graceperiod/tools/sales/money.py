@@ -1,24 +1,19 @@
-"""What each line of a sales file earned: by its price or its total, and whether that can be so."""
+"""What each line of a sales file earned: by its price or by its total."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
-from graceperiod.tools.tables.amounts import TOTAL, agree, parts_of, sum_of, warn_of_other_amounts
-from graceperiod.tools.tables.currencies import require_one_currency
+from graceperiod.tools.tables.amounts import TOTAL, agree, parts_of, sum_of
 from graceperiod.tools.tables.names import words
 from graceperiod.tools.tables.options import Options
 from graceperiod.tools.tables.table import Table
-from graceperiod.tools.tables.values import Column, is_numeric, likely_numbers, numbers, text
+from graceperiod.tools.tables.values import Column, is_numeric, likely_numbers, numbers
 
 from .discounts import DISCOUNT, discounted
-from .orders import Orders
-
-_WHOLE_ORDER = set("order invoice grand cart basket receipt transaction".split())
-_LINE = {"line", "item", "unit"}
+from .orders import Orders, is_the_orders
 
 
 class Earnings(NamedTuple):
@@ -32,28 +27,6 @@ class Earnings(NamedTuple):
     discount: Column | None
 
 
-def _is_the_orders(column: Column, amount: Array, quantity: Array, orders: Orders) -> bool:
-    """Whether an order's lines share one amount, and it is not just that they cost the same."""
-    own = words(column.name)
-    repeats, blanks = orders.sharing(amount)
-    if own & _LINE or len(column.values) == 1 or not repeats + blanks:
-        return False
-    if not repeats:
-        return blanks > 1 or _is_named_as_a_total(column)
-    each = (amount / np.where(quantity, quantity, 1)).round(2)
-    if orders.is_fixed_by(orders.product, amount) or orders.is_fixed_by(orders.product, each):
-        return False
-    if own & _WHOLE_ORDER:
-        return True
-    if not orders.are_known and orders.is_fixed_by(orders.customer, amount):
-        return False  # as the fare of a class is
-    return repeats + blanks > 2
-
-
-def _is_named_as_a_total(column: Column) -> bool:
-    return not words(column.name).isdisjoint({*_WHOLE_ORDER, "total"})
-
-
 def _prefer_a_lines_total(table: Table, options: Options, orders: Orders, quantity: Array) -> None:
     """Of several totals, give the role to the first that is not a whole order's."""
     rivals = [c for c in table.others if TOTAL.rank(c.name) and is_numeric(c.sample())]
@@ -62,7 +35,7 @@ def _prefer_a_lines_total(table: Table, options: Options, orders: Orders, quanti
     first = table.columns["total"]
     for column in [first, *sorted(rivals, key=lambda c: TOTAL.rank(c.name) or ())]:
         (amount,) = numbers([column], options.decimal, table.delimiter)
-        if not _is_the_orders(column, amount, quantity, orders):
+        if not is_the_orders(column, amount, quantity, orders):
             table.others = [other for other in (*table.others, first) if other is not column]
             table.columns["total"] = column
             return
@@ -112,7 +85,7 @@ def read_earnings(table: Table, options: Options, orders: Orders) -> Earnings:
     price, total = parsed.get("price"), parsed.get("total")
 
     if price is not None and total is not None and "total" not in table.chosen:
-        if _is_the_orders(column := table.columns["total"], total, quantity, orders):
+        if is_the_orders(column := table.columns["total"], total, quantity, orders):
             table.notes.append(f"{column.name} is a whole order's total, and was not used.")
             total = None
     role = "price"
@@ -122,7 +95,7 @@ def read_earnings(table: Table, options: Options, orders: Orders) -> Earnings:
         if price is None or _total_wins(table, orders, price, each, quantity):
             role = "total"
             price = each if price is None else np.where(np.isnan(each), price, each)
-        else:
+        elif agree(each, price).any() or np.isnan(each + price).all():
             price = np.where(np.isnan(price), each, price)
     assert price is not None
 
@@ -136,79 +109,3 @@ def read_earnings(table: Table, options: Options, orders: Orders) -> Earnings:
     if total is not None and role == "total":
         money = np.where(np.isnan(quantity) | (quantity == 0), total, money)
     return Earnings(quantity, price, money, role, discount)
-
-
-def _check_repeats(table: Table, options: Options, orders: Orders, earnings: Earnings) -> None:
-    """Stop if the amount in use is plainly a whole order's, and warn if it may be."""
-    for column in parts_of(table, earnings.role):
-        amount = likely_numbers(column, options, table.delimiter)
-        problem = f"column {column.name!r} looks like a whole order's total"
-        way_out = (
-            "Name a line's own amount with --column total=NAME or --column price=NAME. If each "
-            "line has its own amount after all, give --column order="
-        )
-        if _is_the_orders(column, amount, earnings.quantity, orders):
-            repeats, _ = orders.sharing(amount)
-            if repeats:
-                problem += ": it is repeated on the order's lines, and would be counted for each"
-            else:
-                problem += ": it stands on the first line alone, and the others would be lost"
-            if "total" not in table.chosen and earnings.role == "total":
-                cannot_be_right = True
-            else:
-                adds_up = earnings.role == "total" and not orders.is_flat(amount)
-                cannot_be_right = repeats > 0 and (adds_up or _is_named_as_a_total(column))
-            if cannot_be_right:
-                raise InputError(f"{table.source}: {problem}. {way_out}")
-            table.warnings.append(f"The amount in {problem}. {way_out}")
-        elif _is_the_orders(column, amount, earnings.quantity, orders.if_shuffled):
-            table.warnings.append(
-                f"The amount in {problem}: a customer's lines share it. {way_out}"
-            )
-
-
-def _warn_of_unreadable(table: Table, column: Column, unread: Array) -> None:
-    """Such rows may hold any amount of money, so the sum cannot show what was lost with them."""
-    codes = column.codes[unread]
-    with_digits = [k for k in np.unique(codes) if any(map(str.isdigit, text(column.values[k])))]
-    if with_digits:
-        k = with_digits[0]
-        table.warnings.append(
-            f"Amounts that could not be read ({np.isin(codes, with_digits).sum():,} of them) are "
-            f"missing from the sum. One is {text(column.values[k])[:60]!r} ({column.place(k)})."
-        )
-
-
-def check_money(
-    table: Table, options: Options, orders: Orders, earnings: Earnings, sold: Array, keep: Array
-) -> None:
-    """The checks that hold whichever columns were chosen, and by whom.
-
-    Args:
-        sold: the lines that are sales of goods, whatever their amounts.
-        keep: those of them that are kept.
-    """
-    column, used = table.columns[earnings.role], parts_of(table, earnings.role)
-    require_one_currency(table, used, keep)
-    _check_repeats(table, options, orders, earnings)
-
-    def is_the_orders(other: Column) -> bool:
-        amount = likely_numbers(other, options, table.delimiter)
-        return _is_the_orders(other, amount, earnings.quantity, orders)
-
-    unused = [
-        c for role in ("price", "total") if role != earnings.role for c in parts_of(table, role)
-    ]
-    others = [c for c in (*unused, *table.others) if c is not earnings.discount]
-    rows = sold & (earnings.quantity > 0)
-    warn_of_other_amounts(
-        replace(table, others=others),
-        options,
-        column,
-        keep=rows,
-        money=np.where(rows, earnings.money, 0),
-        units=earnings.quantity,
-        ruled_out=is_the_orders,
-    )
-    if len(used) == 1:
-        _warn_of_unreadable(table, column, rows & np.isnan(earnings.price))

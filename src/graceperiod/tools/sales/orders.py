@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from graceperiod.model.instance import Array
-from graceperiod.tools.tables.names import role
+from graceperiod.tools.tables.names import role, words
 from graceperiod.tools.tables.order import ranks
 from graceperiod.tools.tables.table import Table
 from graceperiod.tools.tables.times import kind_of
-from graceperiod.tools.tables.values import text
+from graceperiod.tools.tables.values import Column, text
 
 ORDER = role("order invoice receipt transaction basket bill ticket increment", "id no number num")
+_WHOLE_ORDER = set("order invoice grand cart basket receipt transaction".split())
+LINE_WORDS = {"line", "item", "unit"}
 _NEARLY_ALL = 0.9
 _ENOUGH = 3  # lines, for a pattern among them not to be chance
 
@@ -90,3 +92,29 @@ class Orders:
         later = (self.product != self.product[self.first_line]) & (first > 0)
         repeats, blanks = int((amount == first)[later].sum()), int(np.isnan(amount[later]).sum())
         return (repeats, blanks) if repeats + blanks > _NEARLY_ALL * later.sum() else (0, 0)
+
+
+def is_shared(column: Column, amount: Array, quantity: Array, orders: Orders) -> bool:
+    """Whether an order's lines share one amount, and it is not just that they cost the same."""
+    own = words(column.name)
+    repeats, blanks = orders.sharing(amount)
+    if len(column.values) == 1 or not repeats + blanks:
+        return False
+    if not repeats:
+        return blanks > 1 or is_named_as_a_total(column)
+    each = (amount / np.where(quantity, quantity, 1)).round(2)
+    if orders.is_fixed_by(orders.product, amount) or orders.is_fixed_by(orders.product, each):
+        return False
+    if own & _WHOLE_ORDER:
+        return True
+    if not orders.are_known and orders.is_fixed_by(orders.customer, amount):
+        return False  # as the fare of a class is
+    return repeats + blanks > 2
+
+
+def is_the_orders(column: Column, amount: Array, quantity: Array, orders: Orders) -> bool:
+    return not words(column.name) & LINE_WORDS and is_shared(column, amount, quantity, orders)
+
+
+def is_named_as_a_total(column: Column) -> bool:
+    return not words(column.name).isdisjoint({*_WHOLE_ORDER, "total"})

@@ -6,7 +6,7 @@ import numpy as np
 
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
-from graceperiod.tools.tables.names import words
+from graceperiod.tools.tables.names import MONEY, words
 from graceperiod.tools.tables.options import Options
 from graceperiod.tools.tables.table import Table, some_of
 from graceperiod.tools.tables.time_columns import OTHER_EVENT, is_named_for_the_request
@@ -15,6 +15,7 @@ from graceperiod.tools.tables.values import Column
 
 _STAY = "stay|night|checkin|travel|journey|trip|flight"  # each is how a word starts
 _PARCEL = "ship|deliver|dispatch|carrier|courier|tracking|warehouse"
+_NO_DATE = {"id", "no", "number", "per", "cost", *MONEY}  # in the name of a column of numbers
 _COMMAND = "graceperiod bookings FILE --capacity N"
 _WELL_AHEAD = 7 * DAY
 
@@ -26,7 +27,7 @@ def _speaks_of(pattern: str, column: Column) -> bool:
 def _seconds(column: Column, options: Options) -> Array | None:
     """Each row's time, if the column holds whole dates."""
     kind = kind_of(column)
-    unit = stamp_unit(column) if kind == "number" else None
+    unit = stamp_unit(column) if kind == "number" and not words(column.name) & _NO_DATE else None
     if kind in ("date", "moment") or unit:
         return likely_times(column, options) * (unit or 1)
     return None
@@ -34,11 +35,11 @@ def _seconds(column: Column, options: Options) -> Array | None:
 
 def _has_several_dates(column: Column, options: Options) -> bool:
     """Whole dates, or a part of them such as `arrival_month`. One date alone is one stock."""
+    own = words(column.name)
     if (seconds := _seconds(column, options)) is not None:
         return len(np.unique(seconds[~np.isnan(seconds)] // DAY)) > 1
-    own = words(column.name)
     is_a_part = "month" in own or (own & {"date", "day"} and kind_of(column) == "number")
-    return bool(is_a_part) and len(column.sample()) > 1
+    return bool(is_a_part) and not own & _NO_DATE and len(column.sample()) > 1
 
 
 def _lies_well_ahead(later: Array, earlier: Array) -> bool:

@@ -20,7 +20,8 @@ from graceperiod.tools.tables.values import Column, labels
 
 from .cancellations import net_quantities
 from .discounts import DISCOUNT
-from .money import Earnings, check_money, read_earnings
+from .money import Earnings, read_earnings
+from .money_checks import check_money
 from .orders import ORDER, Orders
 from .status import never_sold
 from .stays import refuse_bookings

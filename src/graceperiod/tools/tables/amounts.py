@@ -6,7 +6,6 @@ import numpy as np
 
 from graceperiod.model.instance import Array
 
-from .currencies import require_one_currency as require_one_currency
 from .names import MONEY, OF_A_LINE, role, words
 from .options import Options
 from .table import Table, some_of

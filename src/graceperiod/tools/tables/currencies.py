@@ -113,7 +113,7 @@ def _refusal(
     shown = ", ".join(f"{name} ({rows:,})" for name, rows in counts.most_common(10))
     return InputError(
         f"{table.source}: the amounts in column {amount.name!r} are in several currencies, by "
-        f"{evidence}, and cannot be added up. With their rows: {shown}. {way_out}, or name a "
+        f"{evidence}, and cannot be added up. Rows kept in each: {shown}. {way_out}, or name a "
         "column of converted amounts with --column total=NAME. If they are in one currency after "
         "all, give --column currency="
     )

@@ -136,6 +136,9 @@ class _Chooser:
                     return _Choice(way, order, [])
             return in_file_order._replace(as_likely=self.found.without_ties())
         best = self._best_of(ways, times)
+        is_doubtful = not (self.chosen or is_named_for_the_request(best.way))
+        if is_doubtful and not is_monotone(best.times) and self.found.running_numbers():
+            return self._best_of(self.found.running_numbers(), times)
         lacks_a_day = self.found.is_a_time_of_day(best.way) and "day" not in self.table.chosen
         if lacks_a_day and _wraps_around(best.times):
             is_meant = self.chosen or plainness(best.way) < len(PLAIN_NAMES)

@@ -85,12 +85,16 @@ def _body(header: Header, source: str, dropped: Counter[str]) -> Rows:
             yield line, row
 
 
+def _spelling(cell: Any) -> str:
+    return text(cell).removesuffix(" 00:00:00")  # a DataFrame gives its dates a time
+
+
 def _only(rows: Rows, place: int, name: str, values: Any, table: Table) -> Rows:
     """The rows that have one of `values` in the column at `place`, whatever its case."""
-    wanted = [text(value) for value in listed(values)]
+    wanted = [_spelling(value) for value in listed(values) or [None]]
     reason = f"{name} is not {' or '.join(value or 'blank' for value in wanted)}, as asked"
     keys = {value.casefold() for value in wanted}
-    spelling = lru_cache(maxsize=10_000, typed=True)(text)
+    spelling = lru_cache(maxsize=10_000, typed=True)(_spelling)
     seen = Counter[str]()
     for line, row in rows:
         value = spelling(row[place])

@@ -4,6 +4,7 @@ import calendar
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 
@@ -86,13 +87,11 @@ def _from_parts(numeric: list[Column]) -> Iterator[Way]:
             family = words(column.name) - {*_PARTS, "date", "of", "no", "number"}
             families.setdefault(family, {}).setdefault(part, column)
     for parts in families.values():
-        if "month" in parts or "week" not in parts:
-            steps = [part for part in _PARTS if part != "week"]
-        else:
-            steps = [part for part in _PARTS if part != "month"]
-        present = "".join("x" if step in parts else " " for step in steps)
-        for run in re.finditer("xx+", present):
-            yield [parts[step] for step in steps[run.start() : run.end()]]
+        needless = "month" if "week" in parts and "month" not in parts else "week"
+        steps = [part for part in _PARTS if part != needless]
+        for is_present, neighbours in groupby(steps, key=parts.__contains__):
+            if is_present and len(run := [parts[step] for step in neighbours]) > 1:
+                yield run
 
 
 def is_named_for_the_request(way: Way) -> bool:
@@ -108,7 +107,21 @@ def plainness(way: Way) -> int:
 
 def _is_exact_stamp(column: Column) -> bool:
     """A Unix time, or a spreadsheet's date and time, which is finer than a price would be."""
-    return any(re.search(r"^\d{10}|[.,]\d{3}", value) for value in column.sample())
+    form = r"1[1-9]\d{8}|20\d{12}|\d\d[,.]?\d{3}[.,]\d{3}"
+    return any(re.match(form, value) for value in column.sample())
+
+
+def _says_when(column: Column) -> bool:
+    """By a word for time, or by ending as "Requested at" and "booked_on" do."""
+    own = words(column.name)
+    last = plain(column.name)[-2:]
+    return bool(own & _TIME) or (len(own) > 1 and last in own & {"at", "on"})
+
+
+def _runs_on(column: Column) -> bool:
+    """Whether numbers were given out one by one, though not in the order of the file."""
+    held = likely_times(column, Options())
+    return bool(np.ptp(held) + 1 == len(held) == len(column.values)) and not is_monotone(held)
 
 
 class Ways:
@@ -137,7 +150,8 @@ class Ways:
 
     def _times(self) -> list[Way]:
         """Times of day, or numbers that are named as times."""
-        numbered = [way for way in self._numbers(_TIME) if words_of(way) & _TIME - {"date", "day"}]
+        named = (column for (column,) in self._numbers(_TIME | {"at", "on"}) if _says_when(column))
+        numbered = [[c] for c in named if words(c.name) & _TIME not in ({"date"}, {"day"})]
         return self.holding("clock") or numbered
 
     def _counters(self) -> list[Way]:
@@ -162,8 +176,7 @@ class Ways:
         for stamp in self._stamps:
             is_exact = _is_exact_stamp(stamp)
             ways = [[stamp]] if is_exact else self.with_time_of_day([stamp])
-            says_when = bool(words(stamp.name) & {*_TIME, "at", "on"})
-            if says_when and is_named_for_the_request([stamp]):
+            if _says_when(stamp) and is_named_for_the_request([stamp]):
                 whole += ways
             elif is_exact and not words(stamp.name) & {"id", "no", "number"}:
                 bare += ways
@@ -185,9 +198,14 @@ class Ways:
         hinting = [
             way
             for way in self.holding("number")
-            if words_of(way) & {*_TIME, "hour"} and not words_of(way) & {*_DURATION, "week"}
+            if (_says_when(way[0]) or "hour" in words_of(way))
+            and not words_of(way) & {*_DURATION, "week"}
         ]
         return [*self._calendars, *([stamp] for stamp in self._stamps), *hinting]
+
+    def running_numbers(self) -> list[Way]:
+        """Counters that number the rows one by one, in another order than the file's."""
+        return [way for way in self._counters() if _runs_on(way[0])]
 
     def without_ties(self) -> list[Way]:
         """Numbers that tell every row apart: one named as a time, or ids that leave no gaps."""
@@ -196,10 +214,7 @@ class Ways:
             own = words(column.name)
             if len(column.values) < len(column.codes) or own & (_DURATION | OTHER_EVENT):
                 continue
-            is_an_id = own <= _NEUTRAL | {"id", "row"}
-            if own & _TIME or (
-                is_an_id and np.ptp(likely_times(column, Options())) < len(column.codes)
-            ):
+            if _says_when(column) or (own <= _NEUTRAL | {"id", "row"} and _runs_on(column)):
                 found.append([column])
         return found
 

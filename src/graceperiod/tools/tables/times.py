@@ -146,9 +146,10 @@ def stamp_unit(column: Column) -> float | None:
     held = likely_numbers(Column(column.name, sample, rows, rows), Options(), None)
     if np.isnan(held).all():
         return None
+    first, last = np.nanquantile(held, [0.05, 0.95], method="nearest")  # past any placeholders
     for unit, low, high in _STAMPS:
-        if low <= np.nanmin(held) and np.nanmax(held) <= high:
-            return unit if np.nanmax(held) - np.nanmin(held) < (high - low) / 4 else None
+        if low <= first and last <= high and last - first < (high - low) / 4:
+            return unit
     return None
 
 
