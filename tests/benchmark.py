@@ -101,15 +101,20 @@ def policies():
 
 
 def rescanning():
-    """A control whose cost is quadratic: at each customer it goes through all earlier ones."""
+    """A control whose cost is quadratic: at each customer it adds up all earlier requests."""
     seen = []
-    return lambda request: seen.append(request.type) or seen.count(request.type) > 0
+
+    def policy(request):
+        seen.append(request.type)
+        return sum(request.instance.demand[i, 0] for i in seen) > 0
+
+    return policy
 
 
 def printed_times():
     """Ten timings of each of the paper's own algorithms at three horizons, for notebook 13."""
     rows = []
-    for horizon in (10_000, 100_000, 1_000_000):
+    for horizon, control_horizon in ((10_000, 200), (100_000, 1_000), (1_000_000, 7_000)):
         leg, f = gp.single_leg(horizon), gp.Fairness(0.05, 1 / horizon, rule="tight")
         printed, prose = {"as_printed": True}, {"as_printed": "section 5"}
         pairs = {
@@ -130,9 +135,14 @@ def printed_times():
             for version, policy in zip(("classical", "fair"), pair, strict=True)
         ]
         for turn in range(11):  # the first is to compile
-            control = ("rescanning", "control", gp.single_leg(horizon // 50), rescanning())
+            control = (
+                "rescanning",
+                "control",
+                gp.single_leg(control_horizon),
+                rescanning(),
+            )
             for name, version, instance, policy in [*cases, control]:
-                runs = 1 if version == "control" else 1_000_000 // horizon
+                runs = (7_000 if version == "control" else 1_000_000) // instance.horizon
                 began = time.process_time()
                 gp.simulate(instance, policy, replications=runs)
                 ms = 1e3 * (time.process_time() - began) / runs

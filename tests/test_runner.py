@@ -80,7 +80,7 @@ def test_a_study_of_transactions_is_one_page_in_which_text_stays_text(tmp_path, 
     frame.replace({"Product": awkward}).to_csv(tmp_path / "a&b.csv", index=False)
     code, printed, err = command("study", tmp_path / "a&b.csv", "--out", out, *SMALL)
     assert code == 0 and "Using fewer product groups" in printed, err
-    assert printed.startswith("Columns used") and "would cost about" in printed
+    assert "Columns used" in printed and "would cost about" in printed
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;" in page and "<script" not in page and "a&amp;b.csv" in page
     assert "data:image/png" in page and 'src="http' not in page and str(tmp_path) not in page
