@@ -15,6 +15,7 @@ from graceperiod.model.instance import Instance
 
 _LEAST_CERTIFICATE = 5.0  # runs × δ, with which a certificate passes only if no run is forced
 _GOOD_CERTIFICATE = 15.0
+_TUNING_CUSTOMERS = 3_600_000  # in all: a run with more of them has less noise
 _SLOWEST_RUN = 0.4  # seconds, at α = 1
 _MOST_ENTRIES = 2_000_000  # in one of the planner's tables
 
@@ -27,9 +28,14 @@ class Budget(NamedTuple):
     certificate: int = 0
 
 
+def customers(instance: Instance) -> float:
+    """Expected in a run, and at least 1."""
+    return max(float(instance.expected_arrivals().sum()), 1.0)
+
+
 def planner_seconds(instance: Instance, beta: float) -> float:
     """For one run. The planner is asked at each type's first customer, and when the coin falls."""
-    choices = instance.n_types + beta * instance.expected_arrivals().sum()
+    choices = instance.n_types + beta * customers(instance)
     size = instance.n_types + np.count_nonzero(instance.demand)
     return float(plain_seconds(instance) + choices * (2.3e-6 + 1.5e-8 * size))
 
@@ -44,13 +50,13 @@ def planner_budget(instance: Instance, fairness: Fairness) -> Budget:
     else:
         seconds, longest_certificate = min(20 * (each / 2.3e-4) ** 0.35, 50), 75.0
     runs = min(seconds / each, max(750 / fairness.delta, 15_000))
-    tuning = int(min(0.2 * runs, 6 / each))
+    tuning = int(min(0.2 * runs, 6 / each, max(_TUNING_CUSTOMERS / customers(instance), 1)))
     least = math.ceil(_LEAST_CERTIFICATE / fairness.delta)
     if least * slowest > longest_certificate:
         return Budget(tuning)
     # A certificate that allows few forced runs makes the planner aim far below δ.
     generous = min(_GOOD_CERTIFICATE / fairness.delta, 0.5 * longest_certificate / each)
-    return Budget(tuning, tuning, int(max(0.6 * runs, generous, least)))
+    return Budget(tuning, int(min(0.2 * runs, 6 / each)), int(max(0.6 * runs, generous, least)))
 
 
 def plain_seconds(instance: Instance) -> float:

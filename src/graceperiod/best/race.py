@@ -11,12 +11,13 @@ from graceperiod.model.instance import Array
 from graceperiod.policies.guarded_gate import GuardedGate
 
 from .design import Choice, Design, measured
-from .effort import plain_seconds, planner_seconds, steering_seconds
+from .effort import customers, plain_seconds, planner_seconds, steering_seconds
 from .priced import Pricing
 from .steered import Steering
 from .trials import Trials
 
 _SECONDS = 1.5  # for each design
+_MOST_CUSTOMERS = 800_000
 _MOST_RUNS = 4_000
 _PRECISE = 0.002  # of the revenue: half the width of an interval that needs no more runs
 _FIRST_HEAT = 8  # runs; each further heat doubles their number
@@ -49,7 +50,8 @@ class Race:
             seconds = planner_seconds(instance, self.fairness.beta)
         else:
             seconds = plain_seconds(instance)
-        return int(np.clip(_SECONDS / seconds, 4, _MOST_RUNS))
+        enough = np.clip(_MOST_CUSTOMERS / customers(instance), 32, _MOST_RUNS)
+        return int(np.clip(_SECONDS / seconds, 4, enough))
 
     def _revenues(self, design: Design, count: int, seed: int) -> Array:
         if self.history:
@@ -83,7 +85,7 @@ class Race:
     def measure(self, design: Design) -> Choice:
         """On fresh customers from the rates, so that having won does not flatter it."""
         seller, most = self.seller(design), self.most_runs(design)
-        runs = self.trials.run(seller, max(most // 8, 4), self.trials.new_seed())
+        runs = self.trials.run(seller, max(most // 8, min(most, 16)), self.trials.new_seed())
         value, low, _ = mean(runs["revenue"])
         needed = len(runs) * ((value - low) / (_PRECISE * value)) ** 2 if value else 0
         if more := max(int(min(needed, 2 * most)) - len(runs), 0):
