@@ -11,6 +11,7 @@ import graceperiod as gp
 from graceperiod.best import exact, policy, search
 from graceperiod.best.closing import usual_allowance
 from graceperiod.best.design import computed
+from graceperiod.best.first_come import FirstCome
 from graceperiod.best.fixed_set import Holding
 from graceperiod.best.forecast import future
 from graceperiod.best.marginal_gates import LegSearch
@@ -150,6 +151,7 @@ def sellers(alpha):
         "planning": Pricing(mu=50, safety=1),
         "allowance": Pricing(mu=50, safety=2, allowance=usual_allowance()),
         "steering": STEERINGS[0],
+        "first come": FirstCome([True, True, True]),
         "fixed set": Holding([True, False, False]),
     }
     return {
@@ -166,7 +168,15 @@ def each_kind():
     return sellers(0.2), sellers(1.3 * 0.2)
 
 
-KINDS = ["induction", "marginal gates", "planning", "allowance", "steering", "fixed set"]
+KINDS = [
+    "induction",
+    "marginal gates",
+    "planning",
+    "allowance",
+    "steering",
+    "first come",
+    "fixed set",
+]
 
 
 @pytest.mark.parametrize("kind", KINDS[:-1])

@@ -6,11 +6,12 @@ from graceperiod.estimates import Estimate
 
 from .design import Choice, Design
 from .exact import Induction
+from .first_come import FirstCome
 from .fixed_set import Holding
 from .priced import Pricing
 from .steered import Steering
 
-METHODS: tuple[type[Design], ...] = (Induction, Pricing, Steering, Holding)
+METHODS: tuple[type[Design], ...] = (Induction, Pricing, Steering, Holding, FirstCome)
 
 
 def to_document(choice: Choice) -> dict[str, Any]:

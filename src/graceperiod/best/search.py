@@ -7,15 +7,17 @@ from graceperiod.estimates import mean
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array
 from graceperiod.model.lp import solve_dlp
+from graceperiod.policies.base import Trust
 
 from . import tuning
 from .design import Choice, Design
 from .effort import planner_budget
+from .first_come import first_come_designs
 from .fixed_set import Holding, best_set
 from .history import History
 from .marginal_gates import LegSearch
 from .race import Race
-from .steered import STEERINGS, Steering
+from .steered import STEERINGS
 from .trials import Trials
 
 Found = Choice  # the name that released pickles look for here
@@ -51,8 +53,10 @@ class Search:
             return choice._replace(history_risk=history.risk(choice.design))
         return self.legs.optimum() or self._with_cost_of_delta(self._for_rates())
 
-    def _steerings(self) -> Sequence[Steering]:
-        return STEERINGS if self.race.most_runs(STEERINGS[0]) > 8 else STEERINGS[:1]
+    def _behind_the_ledger(self, trust: Trust) -> list[Design]:
+        steerings = STEERINGS if self.race.most_runs(STEERINGS[0]) > 8 else STEERINGS[:1]
+        steered = [replace(how, trust=trust) for how in steerings]
+        return [*steered, *first_come_designs(self.instance, trust)]
 
     def _fixed_set(self, delta: float) -> Holding:
         return Holding(best_set(self.instance, delta)[0].tolist())
@@ -68,7 +72,7 @@ class Search:
 
     def _for_rates(self) -> Choice:
         fixed_set = self._fixed_set(self.fairness.delta)
-        quick = self.race.winner([fixed_set, *self._steerings()])
+        quick = self.race.winner([fixed_set, *self._behind_the_ledger("rates")])
         seller, seed = self.race.seller(quick), self.trials.new_seed()
         earned = mean(self.trials.run(seller, min(self.race.most_runs(quick), 16), seed)["revenue"])
         if earned.low >= _ENOUGH * solve_dlp(self.instance).value:
@@ -98,11 +102,11 @@ class Search:
         bound = solve_dlp(self.instance).value
         if self.fairness.delta > _LOOSER_DELTA / 2 or choice.design.assurance == "exact":
             return choice
-        if not 0 < choice.revenue.value < bound / (1 + _COSTLY):
+        if not 0 < choice.revenue.value < bound * _ENOUGH / (1 + _COSTLY):
             return choice
         looser = replace(self.fairness, delta=_LOOSER_DELTA)
         budget, race = planner_budget(self.instance, looser), Race(self.trials, looser)
-        designs: list[Design] = [*self._steerings()[:2], self._fixed_set(_LOOSER_DELTA)]
+        designs: list[Design] = [*self._behind_the_ledger("rates"), self._fixed_set(_LOOSER_DELTA)]
         if budget.certificate:
             aim = tuning.risk_to_aim_at(_LOOSER_DELTA, budget)
             designs.append(tuning.aimed(self.trials, looser, budget.tuning // 4, aim))
@@ -125,7 +129,7 @@ class Search:
         if by_induction and by_induction.design.is_optimal:
             return by_induction
         # The ledger's proof covers any history, so long as it does not rely on the rates.
-        designs: list[Design] = [replace(how, trust="horizon") for how in self._steerings()]
+        designs = self._behind_the_ledger("horizon")
         fixed_sets = (self._fixed_set(delta * tighter) for tighter in (1, 1e-2, 1e-5, 1e-10))
         if fixed_set := next(filter(history.is_safe, fixed_sets), None):
             designs.insert(0, fixed_set)

@@ -47,6 +47,7 @@ class Steering(Design):
     """The weight, in the safety stock, of a type that is only planned to open."""
     head_start: float = HEAD_START
     guard: Constants = field(default_factory=usual_constants)
+    sees_purchases: bool = True
     method = "steering by LP"
     released = {
         "step": 0.85,
@@ -54,6 +55,7 @@ class Steering(Design):
         "foresight": 0.6,
         "head_start": 0.55,
         "guard": RELEASED_CONSTANTS,
+        "sees_purchases": False,
     }
 
     @property
@@ -92,6 +94,7 @@ class _Steered(GuardedGate):
             fairness,
             how.trust,
             live=True,
+            sees_purchases=how.sees_purchases,
             head_start=how.head_start,
             constants=how.guard,
         )

@@ -40,7 +40,8 @@ class GuardedGate:
 
     Args:
         band: hysteresis in customers: `band[0] + band[1]·√(periods left)`.
-        live: requests may go on past the horizon.
+        live: requests may go on past the horizon, and every accepted customer takes stock.
+        sees_purchases: although `live`, only those who buy take stock.
         head_start: scales the ledger's margins, which affect revenue alone.
         constants: in place of `usual_constants()`, for a policy that was stored with its own.
     """
@@ -54,6 +55,7 @@ class GuardedGate:
         *,
         band: tuple[float, float] = (0, 0),
         live: bool = False,
+        sees_purchases: bool = False,
         head_start: float = 1,
         constants: Constants | None = None,
     ) -> None:
@@ -72,7 +74,7 @@ class GuardedGate:
         future = outlook(instance, trust, precision)
         # Where not every accepted customer buys, a closing type's sales are geometric but fewer.
         beta = fairness.beta
-        buying = 1.0 if live else max(instance.purchase.max(), 1e-6)
+        buying = 1.0 if live and not sees_purchases else max(instance.purchase.max(), 1e-6)
         guard = ledger.guard_for(net, future, beta / (beta + buying * (1 - beta)), margins)
         guard = guard._replace(span=guard.span * head_start)
         bands = band[0] + band[1] * np.sqrt((instance.horizon or 1) - 1 - future.knots[:-1])
@@ -91,12 +93,16 @@ class GuardedGate:
         self._initial.intents["bias"] = -np.inf
         return self
 
-    def holding(self, sold: Array) -> "GuardedGate":
-        """Hold the types marked in `sold` open and the others closed, with no guard."""
-        self.setup = self.setup._replace(guarded=False)
-        self._initial.floor[:] = 0
+    def wanting(self, sold: Array) -> "GuardedGate":
+        """The types marked in `sold` always want to be open, and the others never."""
         self.steer(self._initial, np.asarray(sold, dtype=float))
         return self
+
+    def holding(self, sold: Array) -> "GuardedGate":
+        """`wanting`, with no guard to overrule it."""
+        self.setup = self.setup._replace(guarded=False)
+        self._initial.floor[:] = 0
+        return self.wanting(sold)
 
     def run_factory(self) -> RunFactory:
         """The whole policy, for a gate that needs no intent from outside."""

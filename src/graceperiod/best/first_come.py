@@ -1,0 +1,53 @@
+"""First come, first served among some types, with the ledger as its guard.
+
+This is `GPFCFS`, or `GPBidPrice` with one solve. It competes so that `BestFair` earns no less.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from graceperiod.engine.stock import network
+from graceperiod.model.fairness import Fairness
+from graceperiod.model.instance import Instance
+from graceperiod.model.lp import solve_dlp
+from graceperiod.policies.base import Trust
+from graceperiod.policies.guarded_gate import Constants, GuardedGate, usual_constants
+
+from .design import Assurance, Design
+
+
+@dataclass(frozen=True)
+class FirstCome(Design):
+    sold: list[bool]
+    trust: Trust = "rates"
+    guard: Constants = field(default_factory=usual_constants)
+    method = "first come, first served"
+
+    @property
+    def assurance(self) -> Assurance:
+        return "proved"
+
+    @property
+    def holds_for_any_customers(self) -> bool:
+        return self.trust == "horizon"
+
+    def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
+        net = network(instance.demand, instance.capacity)
+        gated = GuardedGate(
+            instance,
+            net,
+            fairness,
+            self.trust,
+            live=True,
+            sees_purchases=True,
+            constants=self.guard,
+        )
+        return gated.wanting(np.array(self.sold))
+
+
+def first_come_designs(instance: Instance, trust: Trust) -> list[FirstCome]:
+    """For every type, for those that the LP sells at all, and for those that it mostly sells."""
+    shares = solve_dlp(instance).probability
+    sets = dict.fromkeys(tuple((shares > least).tolist()) for least in (-1, 0, 0.5))
+    return [FirstCome(list(sold), trust) for sold in sets]
