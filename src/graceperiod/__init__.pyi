@@ -44,6 +44,7 @@ from .tools import (
     Gate as Gate,
     audit_log as audit_log,
     calibrate as calibrate,
+    read_bookings as read_bookings,
     read_instance as read_instance,
     write_instance as write_instance,
 )

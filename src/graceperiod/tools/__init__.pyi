@@ -1,5 +1,7 @@
 """What the tools offer to the rest of the package."""
 
+from .bookings.dated import Bookings as Bookings
+from .bookings.reader import read_bookings as read_bookings
 from .instance_files import read_instance as read_instance, write_instance as write_instance
 from .live.live_gate import Gate as Gate
 from .logs.log_audit import audit_log as audit_log

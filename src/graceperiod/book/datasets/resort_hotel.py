@@ -1,0 +1,27 @@
+"""The resort hotel's requests by night, lead time and segment. See data/README.md."""
+
+import pandas as pd
+
+from graceperiod.files import StrPath, shipped
+from graceperiod.tools import Bookings, read_bookings
+
+FILE = "resort_hotel_counts.csv.gz"
+RAW_COLUMNS = {
+    "date": ["arrival_date_year", "arrival_date_month", "arrival_date_day_of_month"],
+    "nights": ["stays_in_weekend_nights", "stays_in_week_nights"],
+    "status": "is_canceled",
+}
+
+
+def resort_hotel(rooms: int) -> Bookings:
+    return read_bookings(shipped("data") / FILE, capacity=rooms)
+
+
+def counts_to_ship(raw: StrPath) -> pd.DataFrame:
+    """From the published bookings: the complete nights, with one price for a night and segment."""
+    bookings = read_bookings(raw, capacity=1, columns=RAW_COLUMNS)
+    counts = bookings.counts[bookings.counts["date"].isin(bookings.dates[bookings.complete])]
+    sums = counts.assign(money=counts["price"] * counts["quantity"]).groupby(["date", "type"])
+    price = sums["money"].transform("sum") / sums["quantity"].transform("sum")
+    counts = counts.assign(lead=counts["lead"].astype(int), price=price.round(2))
+    return counts.sort_values(["date", "type", "lead"], ignore_index=True)

@@ -1,0 +1,1 @@
+"""Bookings for dated stock, such as nights or flights. Start with `reader.py`."""

@@ -1,0 +1,94 @@
+"""What `read_bookings` returns: a market, and a sequence of customers for each date."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from graceperiod.errors import InputError
+from graceperiod.model.instance import Array, Instance
+from graceperiod.tools.tables.tally import Tally
+
+from .market import Market, one_by_one
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bookings:
+    """Each date is one run, with its own stock. It prints as the sum, the notes and a summary.
+
+    Attributes:
+        instance: one date's market, fitted on these dates. To test a policy, `split` them first.
+        history: a row for each date, with a type or -1 for each period, as `BestFair` takes them.
+        dates: the dates that have bookings, in order.
+        complete: for each date, whether the file can hold all its bookings.
+        counts: the `quantity` and mean `price` by `date`, `lead` time in days, and `type`.
+        tally: the file's rows and money: read, dropped by reason, and kept.
+        notes: how the file was read.
+        overlap: the days after which two dates share almost no booking.
+    """
+
+    instance: Instance
+    history: Array
+    dates: pd.DatetimeIndex
+    complete: Array
+    counts: pd.DataFrame
+    tally: Tally
+    notes: list[str]
+    overlap: int
+    most_types: int = field(kw_only=True)
+
+    @property
+    def requests(self) -> Array:
+        """The units that were asked for on each date."""
+        return self.counts.groupby("date")["quantity"].sum().to_numpy()
+
+    def _marked(self, name: str, marks: ArrayLike) -> Array:
+        chosen = np.asarray(marks)
+        if chosen.dtype != bool or chosen.shape != self.dates.shape or not chosen.any():
+            raise InputError(
+                f"{name} needs True or False for each of the {len(self.dates):,} dates, and at "
+                'least one True, as in bookings.dates < "2017-01-01"'
+            )
+        return chosen
+
+    def _counts_on(self, chosen: Array) -> pd.DataFrame:
+        return self.counts[self.counts["date"].isin(self.dates[chosen])].reset_index(drop=True)
+
+    def split(self, fitted: ArrayLike, tried: ArrayLike) -> tuple["Bookings", "Bookings"]:
+        """The dates marked in `fitted`, and those in `tried`, with a market fitted on the first.
+
+        Nothing in it depends on the second: not the types, their prices, the rates or the horizon.
+        """
+        marks = self._marked("fitted", fitted), self._marked("tried", tried)
+        if (marks[0] & marks[1]).any():
+            raise InputError("no date may be both fitted and tried")
+        counts = [self._counts_on(chosen) for chosen in marks]
+        requests = [one_by_one(own) for own in counts]
+        capacity = int(self.instance.capacity[0])
+        market = Market(requests[0], capacity, self.most_types, self.complete[marks[0]])
+        earlier, later = (
+            replace(
+                self,
+                instance=market.instance,
+                history=market.sequences(own_requests),
+                dates=self.dates[chosen],
+                complete=self.complete[chosen],
+                counts=own_counts,
+            )
+            for chosen, own_counts, own_requests in zip(marks, counts, requests, strict=True)
+        )
+        return earlier, later
+
+    @property
+    def summary(self) -> str:
+        capacity, requests = self.instance.capacity[0], self.requests
+        first, last = self.dates[[0, -1]].strftime("%Y-%m-%d")
+        return (
+            f"{len(self.dates):,} dates from {first} to {last}, with {requests.mean():,.1f} "
+            f"requests each on average. They exceed the stock of {capacity:,.0f} on "
+            f"{np.count_nonzero(requests > capacity):,} dates."
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([str(self.tally), *self.notes, self.summary])

@@ -1,0 +1,185 @@
+"""Read a file with a row for each booking. The rules are in docs/bookings.md."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graceperiod.errors import InputError, whole_number
+from graceperiod.model.instance import Array
+from graceperiod.tools.tables.amounts import TOTAL
+from graceperiod.tools.tables.formats import Source
+from graceperiod.tools.tables.names import BY_CONTENT, role
+from graceperiod.tools.tables.options import Options
+from graceperiod.tools.tables.table import Table, read_table
+from graceperiod.tools.tables.tally import Sieve
+
+from . import edges
+from .dated import Bookings
+from .days import as_dates
+from .doubts import check_reading
+from .market import Market, one_by_one
+from .rows import Rows, cancelled, read_rows, settle_rivals
+
+# Only plain names are known. A "departure" starts a flight and ends a stay, so it is not one.
+ROLES = {
+    "date": role("arrival_date check_in_date stay_date travel_date arrival check_in date", "of"),
+    "booked": role("booked booking_date", "on at date time"),
+    "lead": role("lead_time lead", "days", numeric=True),
+    "nights": role("nights", "number of", numeric=True),
+    "until": role("until check_out", "date"),
+    "type": role("market_segment segment type", ""),
+    "price": role("price rate adr fare", "per night", numeric=True),
+    "total": TOTAL,
+    "quantity": role("quantity rooms seats", "number of", numeric=True),
+    "status": BY_CONTENT,
+    "currency": BY_CONTENT,
+}
+_HINTS = {
+    "date": "name the date of the stay or journey with --column date=NAME, or its parts with "
+    "--column date=YEAR+MONTH+DAY",
+    "booked": "name the date of booking with --column booked=NAME, or the days from then to the "
+    "stay with --column lead=NAME",
+    "type": "name the customers' segment or fare class with --column type=NAME, or treat them all "
+    "alike with --column type=",
+    "price": "name the price of one unit for one night with --column price=NAME, or a row's whole "
+    "amount with --column total=NAME",
+}
+_LONGEST_STAY = 366  # nights
+_MOST_REQUESTS = 10_000_000
+_MOST_PERIODS = 200_000_000  # in all the dates' sequences
+_MOST_LABELS = 2_000
+
+
+def _sieved(table: Table, rows: Rows, void: Array) -> Sieve:
+    sieve = Sieve(table.rows, table.dropped, rows.money)
+    sieve.drop("cancelled, by their status", void)
+    sieve.drop("date missing or unreadable", np.isnan(rows.start))
+    sieve.drop("time of booking missing or unreadable", np.isnan(rows.lead))
+    sieve.drop("booked after the date", rows.lead <= -1)
+    sieve.drop("nights missing, or no whole number", rows.nights % 1 != 0)
+    sieve.drop("no nights", rows.nights < 1)
+    sieve.drop("longer than a year", rows.nights > _LONGEST_STAY)
+    sieve.drop("quantity missing, or no whole number", rows.quantity % 1 != 0)
+    sieve.drop("quantity of zero or less", rows.quantity < 1)
+    sieve.drop("price missing or unreadable", np.isnan(rows.money))
+    sieve.drop("price of zero or less", rows.money <= 0)
+    sieve.drop("no type", rows.label < 0)
+    if not sieve.keep.any():
+        reasons = "; ".join(f"{entry.reason}: {entry.rows:,}" for entry in sieve.tally().dropped)
+        raise InputError(f"{table.source} has no usable bookings ({reasons}). {_columns(table)}")
+    return sieve
+
+
+def _columns(table: Table) -> str:
+    used = [f"{role} = {table.columns[role].name}" for role in ROLES if role in table.columns]
+    return f"Columns used: {'; '.join(used)}."
+
+
+def _check_size(table: Table, rows: Rows, keep: Array) -> None:
+    if (requests := (rows.nights * rows.quantity)[keep].sum()) > _MOST_REQUESTS:
+        raise InputError(
+            f"{table.source}: nights times quantity come to {requests:,.0f}, and the limit is "
+            f"{_MOST_REQUESTS:,}. {_columns(table)}"
+        )
+    if (count := len(np.unique(rows.label[keep]))) > _MOST_LABELS:
+        raise InputError(
+            f"{table.source}: column {table.columns['type'].name!r} has {count:,} different "
+            f"values, which are too many for types; {_HINTS['type']}"
+        )
+
+
+def _by_night(rows: Rows, keep: Array) -> pd.DataFrame:
+    """A row for each night of each kept booking."""
+    lengths = rows.nights[keep].astype(np.int64)
+    row = np.repeat(np.flatnonzero(keep), lengths)
+    night = np.arange(len(row)) - np.repeat(lengths.cumsum() - lengths, lengths)
+    columns = {
+        "day": np.floor(rows.start[row]).astype(np.int64) + night,
+        "night": night,
+        "lead": np.round(rows.lead[row] + night, 6),
+        "label": rows.label[row],
+        "quantity": rows.quantity[row].astype(np.int64),
+        "money": rows.money[row] / rows.nights[row],
+    }
+    return pd.DataFrame(columns)
+
+
+def _counts(nights: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
+    sums = nights.groupby(["day", "lead", "label"], as_index=False)[["quantity", "money"]].sum()
+    columns = {
+        "date": as_dates(sums["day"].to_numpy()),
+        "lead": sums["lead"],
+        "type": np.array(labels, dtype=object)[sums["label"]],
+        "quantity": sums["quantity"],
+        "price": np.round(sums["money"] / sums["quantity"], 9),  # whatever the order of the rows
+    }
+    return pd.DataFrame(columns)
+
+
+def read_bookings(
+    source: Source,
+    capacity: int,
+    columns: Mapping[str, Any] | None = None,
+    *,
+    types: int = 8,
+    **reading: Any,
+) -> Bookings:
+    """Turn bookings for dated stock into one date's market, and each date's customers in order.
+
+    A booking is one request on each of its nights, for each of its rooms or seats.
+
+    Args:
+        source: a path or a DataFrame.
+        capacity: the rooms or seats on each date.
+        columns: names for the roles whose columns are not plainly named: `date`; `booked` or
+            `lead`; `nights` or `until`; `type`; `price` or `total`; `quantity`; and `status`. A
+            list of names gives the parts of a date, or numbers to add up.
+        types: the most customer types. Rarer ones join the type nearest in price.
+        reading: the other readers' options, such as `where={"hotel": "Resort"}` or `dates`.
+    """
+    capacity, types = whole_number("capacity", capacity), whole_number("types", types)
+    options = Options.of(columns=columns, **reading)
+    required = ["date", "booked|lead", "type", "price|total"]
+    if options.says_none("type"):
+        required.remove("type")
+    table = read_table(source, ROLES, required, options, {"hotel", "route"}, _HINTS)
+    settle_rivals(table)
+    rows = read_rows(table, options)
+    void, statuses = cancelled(table, options)
+    sieve = _sieved(table, rows, void)
+    _check_size(table, rows, sieve.keep)
+    check_reading(table, rows, sieve.keep, options)
+
+    nights = _by_night(rows, sieve.keep)
+    complete = edges.complete_dates(*(nights[name].to_numpy() for name in ("day", "night", "lead")))
+    counts = _counts(nights, rows.labels)
+    if (busiest := counts.groupby("date")["quantity"].sum().max()) * len(complete) > _MOST_PERIODS:
+        raise InputError(
+            f"{table.source} is too large: {len(complete):,} dates, of which the busiest has "
+            f"{busiest:,} requests. {_columns(table)}"
+        )
+    requests = one_by_one(counts)
+    market = Market(requests, capacity, types, complete)
+
+    cancellations = "No column says which bookings were cancelled, so none is taken to be."
+    if statuses:
+        cancellations = f"Cancellations are taken from {' and '.join(statuses)}."
+    notes = [_columns(table), cancellations, *table.notes, *market.notes]
+    if not complete.all():
+        notes.append(
+            f"At the edges of the file, {np.count_nonzero(~complete):,} dates lack some of their "
+            "bookings. A report leaves them out."
+        )
+    return Bookings(
+        instance=market.instance,
+        history=market.sequences(requests),
+        dates=pd.DatetimeIndex(counts["date"].unique()),
+        complete=complete,
+        counts=counts,
+        tally=sieve.tally(table.warnings),
+        notes=notes,
+        overlap=edges.overlap(nights["night"].to_numpy()),
+        most_types=types,
+    )
