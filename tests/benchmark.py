@@ -100,17 +100,6 @@ def policies():
     return pd.DataFrame([(n, *(1e3 * s), loop / s[0], x) for n, s, x in rows], columns=columns)
 
 
-def rescanning():
-    """A control whose cost is quadratic: at each customer it adds up all earlier requests."""
-    seen = []
-
-    def policy(request):
-        seen.append(request.type)
-        return sum(request.instance.demand[i, 0] for i in seen) > 0
-
-    return policy
-
-
 def printed_times():
     """Ten timings of each of the paper's own algorithms at three horizons, for notebook 13."""
     rows = []
@@ -139,7 +128,7 @@ def printed_times():
                 "rescanning",
                 "control",
                 gp.single_leg(control_horizon),
-                rescanning(),
+                Rescanning(),
             )
             for name, version, instance, policy in [*cases, control]:
                 runs = (7_000 if version == "control" else 1_000_000) // instance.horizon

@@ -17,7 +17,10 @@ LINES = (("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "-"))
 
 
 class Panel(NamedTuple):
-    """Curves over one x axis. Estimates get error bars; plain numbers are exact, and black."""
+    """Curves over one x axis. Estimates get error bars; plain numbers are exact, and black.
+
+    A curve whose name says "not fair" gets hollow marks.
+    """
 
     x: ArrayLike
     series: Mapping[str, Any]
@@ -67,6 +70,8 @@ def curves(title: str, *panels: Panel) -> Picture:
                 (legend[name],) = ax.plot(panel.x, values, line, color=shade, lw=1.1, zorder=1.9)
             else:
                 look = {"color": shade, "marker": marker, "ls": line, "ms": 3.5, "lw": 1.2}
+                if "not fair" in name:
+                    look |= {"mfc": "white", "ms": 5}
                 legend[name] = ax.errorbar(panel.x, *error_bars(values), capsize=2, **look)
         ax.set(xlabel=panel.xlabel, ylabel=panel.ylabel, title=panel.title)
         for which in "xy":

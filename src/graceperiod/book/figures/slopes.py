@@ -11,7 +11,7 @@ from .style import BOUND, Picture, canvas, colour, styled
 
 _FORMULAS = {
     "log": "log {}",
-    "cube root": "∛{}",
+    "cube root": "{}^(1/3)",
     "square root": "√{}",
     "power 2/3": "{}^(2/3)",
     "power 2/3, times log": "{0}^(2/3) log {0}",
@@ -29,24 +29,29 @@ def _reference(ax: Any, growth: Any, slope: float, label: str) -> Any:
     return line
 
 
+def _curves_of(tests: Sequence[Any]) -> dict[str, tuple[Any, str, float]]:
+    """By its label: each subject and control, with the rate expected of it and its slope."""
+    curves = {test.subject.name: (test.subject, test.claimed, test.slopes[0]) for test in tests}
+    for test in tests:
+        if test.control.name not in curves:
+            label = f"{test.control.name} (control)"
+            curves[label] = test.control, test.control_rate, test.slopes[1]
+    return curves
+
+
 @styled
 def rate_curves(
     title: str, panels: Mapping[str, Sequence[Any]], *, xlabel: str, ylabel: str, symbol: str = "T"
 ) -> Picture:
-    """A panel for each list of `RateTest`s: subjects, controls, and the slope expected of each."""
-    figure, axes = canvas(title, 1, len(panels), 4.3)
+    """A panel for each list of `RateTest`s: subjects, controls, and the slopes expected of them."""
+    rows = 1 if len(panels) <= 3 else 2
+    figure, axes = canvas(title, rows, -(-len(panels) // rows), height=1.7 + 2.6 * rows)
     looks: dict[str, dict[str, Any]] = {}
     used = Counter[str]()
     legend = {}
-    for ax, (heading, tests) in zip(axes, panels.items(), strict=True):
-        curves = {}
-        for test in tests:
-            curves[test.subject.name] = test.subject, test.claimed, test.slopes[0]
-            curves[f"{test.control.name} (control)"] = (
-                test.control,
-                test.control_rate,
-                test.slopes[1],
-            )
+    for ax, (heading, tests) in zip(axes, panels.items(), strict=False):
+        curves = _curves_of(tests)
+        drawn_rates = set()
         for name, (growth, rate, slope) in curves.items():
             if name not in looks:
                 shade = colour(name)
@@ -55,11 +60,13 @@ def rate_curves(
                 used[shade] += 1
             bars = error_bars(growth.means)
             legend[name] = ax.errorbar(growth.sizes, *bars, capsize=2, **looks[name])
-            if len(growth.sizes) > 1 and growth.means[0].value > 0:
+            if len(growth.sizes) > 1 and growth.means[0].value > 0 and rate not in drawn_rates:
                 formula = _FORMULAS[rate].format(symbol)
                 legend["reference slope"] = _reference(ax, growth, slope, formula)
+                drawn_rates.add(rate)
         ax.set(title=heading, xlabel=xlabel, ylabel=ylabel, xscale="log")
-        ax.set_xlim(right=ax.get_xlim()[1] * (ax.get_xlim()[1] / ax.get_xlim()[0]) ** 0.15)
+        left, right = ax.get_xlim()
+        ax.set_xlim(right=right * (right / left) ** 0.2)  # room for the slopes' labels
         positive = any(m.value > 0 for growth, _, _ in curves.values() for m in growth.means)
         ax.set_yscale("log" if positive else "linear")
         format_axis(ax.xaxis, True)

@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 Arguments = ParamSpec("Arguments")
 
 # Okabe and Ito's palette and Tol's, which colour-blind readers can tell apart.
-NEUTRAL = ("#CC79A7", "#E69F00", "#56B4E9", "#999933", "#882255", "#44AA99")
+NEUTRAL = ("#882255", "#E69F00", "#56B4E9", "#999933", "#44AA99")
 BOUND = "#000000"
 # A policy gets the first colour whose pattern its name matches.
 _FAMILIES = {
-    r"\(control\)": NEUTRAL[0],
+    r"\(control\)": "#CC79A7",
     r"repaired": NEUTRAL[2],
     r"^GP.*(as printed|section|pseudocode)": "#8C8C8C",  # the paper's fair algorithms
     r"^BestFair": "#332288",
