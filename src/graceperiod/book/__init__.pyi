@@ -56,6 +56,7 @@ from .experiments.baselines import (
     standings as standings,
     unfair_policies as unfair_policies,
 )
+from .experiments.fare_split import FareSplit as FareSplit, fare_split as fare_split
 from .experiments.hostile import (
     hostile_leg as hostile_leg,
     worst_cases as worst_cases,
