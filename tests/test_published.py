@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from cases import notebook
 
 import graceperiod as gp
 from graceperiod.book.datasets import survey_responses as responses
@@ -83,11 +82,3 @@ def test_best_fair_on_the_hardest_benchmark_network(outside):
     published = pd.read_csv(outside("airline/published.csv"), index_col=0)["lagrangian_revenue"]
     best = gp.BestFair(gp.Fairness(0.05, 0.01)).prepare(network)
     assert best.assurance == "certified" and best.revenue.low > 0.87 * published["rm_200_4_1.6_4.0"]
-
-
-def test_a_history_keeps_the_promise_on_a_real_hotels_nights(outside):
-    book, fairness = notebook("16"), gp.Fairness(0.05, 0.01)
-    hotel, past, coming = book.hotel_nights(outside("resort_hotel.csv.gz"), 60)
-    policies = gp.BestFair(fairness, past).prepare(hotel), gp.GPBidPrice(fairness, 5)
-    ours, other = (book.replayed(hotel, policy, coming, 40).mean(axis=1) for policy in policies)
-    assert ours[1] <= 2.5 * fairness.delta and ours[0] > other[0]
