@@ -4,14 +4,24 @@ from typing import Any
 
 from graceperiod.estimates import Estimate
 
+from .bid_prices import BidPrices
 from .design import Choice, Design
 from .exact import Induction
 from .first_come import FirstCome
 from .fixed_set import Holding
+from .learned import Learned
 from .priced import Pricing
 from .steered import Steering
 
-METHODS: tuple[type[Design], ...] = (Induction, Pricing, Steering, Holding, FirstCome)
+METHODS: tuple[type[Design], ...] = (
+    Induction,
+    Pricing,
+    Steering,
+    Holding,
+    FirstCome,
+    Learned,
+    BidPrices,
+)
 
 
 def to_document(choice: Choice) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Find the design that earns most on an instance. Every method that can be afforded competes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from graceperiod.estimates import mean
@@ -10,6 +10,7 @@ from graceperiod.model.lp import solve_dlp
 from graceperiod.policies.base import Trust
 
 from . import tuning
+from .contest import learned_or_better
 from .design import Choice, Design
 from .effort import planner_budget
 from .first_come import first_come_designs
@@ -49,7 +50,8 @@ class Search:
     def best(self) -> Choice:
         if self.sequences:
             history = History(self.trials, self.fairness, self.sequences)
-            choice = self._measured(self._for_history(history))
+            choice = learned_or_better(history, self._tighter_sets())
+            choice = choice or self._measured(self._for_history(history))
             return choice._replace(history_risk=history.risk(choice.design))
         return self.legs.optimum() or self._with_cost_of_delta(self._for_rates())
 
@@ -121,17 +123,19 @@ class Search:
             return choice
         return choice._replace(looser_delta=_LOOSER_DELTA, looser_gain=float(loose / tight - 1))
 
+    def _tighter_sets(self) -> Iterator[Holding]:
+        """Fixed sets with ever less risk under the rates, of which one may suit a history."""
+        return (self._fixed_set(self.fairness.delta * part) for part in (1, 1e-2, 1e-5, 1e-10))
+
     def _for_history(self, history: History) -> Entrant:
         """δ must hold on the past sequences too, and it is on them that designs compete."""
-        delta = self.fairness.delta
         by_induction = self.legs.optimum() or self.legs.with_marginal_gates(_EFFORT_WITH_HISTORY)
         by_induction = by_induction and history.cautious_induction(by_induction)
         if by_induction and by_induction.design.is_optimal:
             return by_induction
         # The ledger's proof covers any history, so long as it does not rely on the rates.
         designs = self._behind_the_ledger("horizon")
-        fixed_sets = (self._fixed_set(delta * tighter) for tighter in (1, 1e-2, 1e-5, 1e-10))
-        if fixed_set := next(filter(history.is_safe, fixed_sets), None):
+        if fixed_set := next(filter(history.is_safe, self._tighter_sets()), None):
             designs.insert(0, fixed_set)
         leader = self._better(self.race.winner(designs), by_induction)
         if not self.budget.tuning or (by_induction and leader is by_induction):
