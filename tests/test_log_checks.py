@@ -60,6 +60,9 @@ def test_other_columns_are_neither_counts_nor_times(columns):
             "visit_date_day_of_month": DAYS.dt.day,
         },
         {"date": WHEN.dt.date, "hour": WHEN.dt.hour, "minute": WHEN.dt.minute},
+        {"Year": DAYS.dt.year, "Month": DAYS.dt.month, "RequestDay": DAYS.dt.day},
+        {"year": DAYS.dt.year, "day_of_year": DAYS.dt.day_of_year},
+        {"Created": 45_000 + np.arange(SIZE) / 4},
         {"Submitted on": 45_000 + np.arange(SIZE)},
         {"Eingang": UNIX / 86_400 + 25_569},
         {"Date": UNIX // 86_400 + 25_569, "Time": UNIX % 86_400 / 86_400},
@@ -98,6 +101,11 @@ def test_an_unused_column_that_could_be_the_time_and_would_change_the_answer_is_
     assert (violated, envious) == (False, 1)
     assert f"in order of '{first_name(columns)}'" in warnings and "fairness is refuted" in warnings
     assert finding(log("accepted", columns)) == (False, 0, "")
+
+
+def test_so_it_is_for_a_date_in_parts_under_foreign_names():
+    parts = {"Tag": DAYS.dt.day, "Monat": DAYS.dt.month, "Jahr": DAYS.dt.year}
+    assert "'Jahr + Monat + Tag'" in finding(log(RESTLESS, parts).sort_values("decision"))[2]
 
 
 def test_so_it_is_if_the_user_chose_the_order():
@@ -155,6 +163,11 @@ def test_a_seller_who_accepted_everyone_gets_a_verdict():
     assert finding(log("accepted", {"size": RNG.integers(5, size=SIZE) + 2})) == (False, 0, "")
     violated, _, warnings = finding(log("accepted", {"member": RNG.integers(2, size=SIZE)}))
     assert not violated and "'member'" in warnings
+
+
+def test_a_constant_flag_beside_unknown_words_is_a_warning():
+    frame = log(None, {"status": True, "deal": np.where(np.arange(SIZE) % 2, "won", "lost")})
+    assert "never varies, and column 'deal'" in finding(frame)[2]
 
 
 def test_a_nearly_constant_flag_beside_plain_decisions_is_a_warning():

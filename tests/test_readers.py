@@ -124,6 +124,11 @@ def test_an_order_in_a_spreadsheets_exponent_form(saved):
     assert read_log(path).accepted.tolist() == [False, True]
 
 
+def test_infinity_is_no_time(saved):
+    log = read_log(saved("time,type,decision\ninf,a,yes\n1,a,no\n2,a,no\n"))
+    assert log.dropped == {"no readable time": 1}
+
+
 def test_the_far_dates_that_databases_use_for_none(saved):
     path = saved("date,type,decision\n9999-12-31,a,no\n2024-01-02,a,no\n0001-01-01,a,yes\n")
     assert read_log(path).accepted.tolist() == [True, False, False]

@@ -109,6 +109,15 @@ def test_a_flag_that_the_user_names_means_what_its_name_says(name, undone, done)
     assert read(columns, columns={"status": name}) == (AMOUNT[~UNDONE].sum(), "")
 
 
+def test_a_flag_whose_name_does_not_tell_is_a_warning_until_the_user_does():
+    columns, chosen = (
+        {"Price": PRICE, "Retoure": np.where(UNDONE, "ja", "nein")},
+        {"status": "Retoure"},
+    )
+    assert "A yes in column 'Retoure' is taken to mean a sale" in read(columns, columns=chosen)[1]
+    assert read(columns, columns=chosen, yes="nein", no="ja") == (AMOUNT[~UNDONE].sum(), "")
+
+
 def test_an_approved_refund_is_no_approved_sale():
     columns = {"Price": PRICE, "Refund state": np.where(UNDONE, "Approved", "Declined")}
     revenue, warnings = read(columns)
@@ -165,6 +174,7 @@ def test_several_currencies_stop_it(columns, chosen, cause):
         ({"Amount": AMOUNT, "Currency": "GBP", "Presentment currency": CURRENCY}, {}),
         ({"Amount": AMOUNT, "Local amount": LOCAL, "Local currency": CURRENCY}, {}),
         ({"Amount": LOCAL, "Currency": CURRENCY, "Booked": AMOUNT}, {"total": "Booked"}),
+        ({"Amount": AMOUNT, "Fee": 2, "Fee currency": CURRENCY}, {}),
         ({"Amount": AMOUNT, "Region": np.array(["EUR", "NAM", "APJ"])[ORDER % 3]}, {}),
     ],
 )
@@ -188,12 +198,16 @@ def test_where_picks_one_currency_and_warns_if_it_loses_an_orders_other_lines():
         ("Basket value", {"price": "Basket value"}, SHOP),
         ("Summe", {"total": "Summe", "customer": "Order no"}, SHOP.sort_values("Product")),
         ("Summe", {"total": "Summe"}, SHOP.drop(columns=["Order no"])),
+        ("Total", {}, SHOP[["Product", "Qty"]].assign(Customer=ORDER // 9 + 1, Ref=ORDER)),
+        ("Total", {}, SHOP[ORDER.isin([1, 3, 4])]),
     ],
 )
 def test_a_total_on_each_line_of_its_order_stops_it_whoever_chose_it(name, chosen, shop):
     with pytest.raises(gp.InputError, match=f"'{name}'.*order's total.*--column order="):
         read({name: ORDER_TOTAL}, shop, columns=chosen)
-    assert read({name: ORDER_TOTAL}, shop, columns=chosen | {"order": None})[0] > AMOUNT.sum()
+    assert read({name: ORDER_TOTAL}, shop, columns=chosen | {"order": None})[0] == (
+        (ORDER_TOTAL * (SHOP["Qty"] if "price" in chosen else 1))[shop.index].sum()
+    )
 
 
 def test_it_is_a_warning_where_the_lines_may_just_cost_the_same():
@@ -255,6 +269,12 @@ def test_a_second_time_that_changes_what_is_cancelled_is_a_warning():
     assert revenue == 10 and "'Posted' could be the time too" in warnings
 
 
+@pytest.mark.parametrize("name", ["Price", "Total"])
+def test_with_one_unit_a_row_a_negative_amount_takes_a_sale_back(name):
+    tickets = pd.DataFrame({"customer": list("abcdeb"), "item": "seat", name: [9] * 5 + [-9]})
+    assert read({}, tickets, columns={"quantity": None}) == (36, "")
+
+
 def test_one_unit_a_row_and_several_columns_of_quantity():
     tickets = SHOP.drop(columns="Qty")
     with pytest.raises(gp.InputError, match="--column quantity= for one unit a row"):
@@ -273,6 +293,7 @@ def test_one_unit_a_row_and_several_columns_of_quantity():
         {"Check-in": LATER},
         {"DateOfTravel": LATER.dt.strftime("%d/%m/%Y")},
         {"Departs": LATER + pd.Timedelta(hours=7), "Carrier": "XY"},
+        {"Arrives": LATER + pd.Timedelta(hours=15), "Booked": SHOP["Order date"]},
         {"Arrival": 45_000 + ORDER},
         {"arrival_year": 2025, "arrival_month": LATER.dt.month_name()},
     ],
@@ -303,7 +324,8 @@ def test_a_shops_dates_and_a_single_night_do_not(columns):
     assert read({"Price": PRICE} | columns) == (AMOUNT.sum(), "")
 
 
-def test_a_date_far_ahead_under_another_name_is_a_warning():
+def test_a_date_far_ahead_under_another_name_or_a_count_of_nights_is_a_warning():
+    assert "graceperiod bookings" in read({"Price": PRICE, "Nights": 2})[1]
     assert "graceperiod bookings" in read({"Price": PRICE, "Anreise": LATER})[1]
 
 

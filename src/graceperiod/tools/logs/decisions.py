@@ -70,20 +70,22 @@ def check_decisions(table: Table, options: Options, decisions: Array, keep: Arra
     for column in (column.at(keep) for column in table.others if len(column.values) <= 50):
         theirs = _answers(column, options)[column.codes]
         is_understood = YES in theirs and NO in theirs and np.mean(theirs == UNKNOWN) < 0.5
-        is_plainly_one = is_understood and _speaks_of_deciding(column)
         is_named_so = DECISION.rank(column.name) or _speaks_of_deciding(column)
-        varies = len({plain(value) for value in column.sample()}) > 1
+        is_plainly_one = is_understood and is_named_so
+        variety = len({plain(value) for value in column.sample()})
         could_be = f"column {column.name!r}, which varies, could be the decision"
         way_out = "Name it with --column decision=NAME"
-        if never_varies and (is_understood or (is_named_so and varies)):
-            problem = f"{ours.name!r} never varies, and {could_be}. {way_out}"
+        problem = f"{ours.name!r} never varies, and {could_be}. {way_out}"
+        if never_varies and (is_understood or (is_named_so and variety > 1)):
             if is_plainly_one or not is_vouched_for:
                 raise InputError(
                     f"{table.source}: column {problem}, or rule it out with "
                     f"--ignore '{column.name}'"
                 )
             table.warnings.append(f"Column {problem}.")
-        elif is_plainly_one and not _speaks_of_deciding(ours):
+        elif never_varies and variety in (2, 3) and not _speaks_of_deciding(ours):
+            table.warnings.append(f"Column {problem}.")
+        elif is_understood and _speaks_of_deciding(column) and not _speaks_of_deciding(ours):
             if differ := int(((theirs != decisions) & (theirs != BLANK)).sum()):
                 table.warnings.append(
                     f"Column {column.name!r} could be the decision too, and differs from "

@@ -83,6 +83,9 @@ def read_earnings(table: Table, options: Options, orders: Orders) -> Earnings:
     parsed = _parsed(table, options, ["quantity", *_money_roles(table)])
     quantity = parsed.get("quantity", ones)
     price, total = parsed.get("price"), parsed.get("total")
+    if not units:  # then a negative amount is one unit taken back
+        quantity = np.where(parsed[_money_roles(table)[-1]] < 0, -1.0, 1.0)
+        price = None if price is None else np.where(quantity < 0, abs(price), price)
 
     if price is not None and total is not None and "total" not in table.chosen:
         if is_the_orders(column := table.columns["total"], total, quantity, orders):

@@ -8,13 +8,12 @@ from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 from graceperiod.tools.tables.amounts import parts_of, warn_of_other_amounts
 from graceperiod.tools.tables.currencies import require_one_currency
-from graceperiod.tools.tables.names import words
 from graceperiod.tools.tables.options import Options
 from graceperiod.tools.tables.table import Table
 from graceperiod.tools.tables.values import Column, likely_numbers, text
 
 from .money import Earnings
-from .orders import LINE_WORDS, Orders, is_named_as_a_total, is_shared, is_the_orders
+from .orders import Orders, is_named_as_a_total, is_shared, is_the_orders
 
 
 def _check_repeats(
@@ -38,9 +37,9 @@ def _check_repeats(
         adds_up = is_named_as_a_total(column) or (is_a_total and not orders.is_flat(amount))
         if was_our_choice or (repeats and adds_up):
             raise InputError(f"{table.source}: {problem}")
-    if is_a_total or not words(column.name) & LINE_WORDS:
-        if any(is_shared(column, amount, quantity, o) for o in (orders, orders.if_shuffled)):
-            table.warnings.append(f"The amount in {problem}")
+    may_be = is_shared if is_a_total else is_the_orders
+    if any(may_be(column, amount, quantity, own) for own in (orders, orders.if_shuffled)):
+        table.warnings.append(f"The amount in {problem}")
 
 
 def _warn_of_an_orders_quantity(table: Table, orders: Orders, quantity: Array) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from graceperiod.model.instance import Array
-from graceperiod.tools.tables.names import role, words
+from graceperiod.tools.tables.names import MONEY, role, words
 from graceperiod.tools.tables.order import ranks
 from graceperiod.tools.tables.table import Table
 from graceperiod.tools.tables.times import kind_of
@@ -24,6 +24,13 @@ def _first_lines(keys: list[Array]) -> Array:
     """For each line, the first that has the same keys."""
     _, first, group = np.unique(ranks(keys), return_index=True, return_inverse=True)
     return first[group]
+
+
+def _comes_in_blocks(column: Column) -> bool:
+    """As the id of an order does, whatever its name: each value fills one run of lines."""
+    runs = 1 + np.count_nonzero(np.diff(column.codes))
+    is_money = bool(words(column.name) & MONEY)
+    return runs == len(column.values) <= 0.8 * len(column.codes) and not is_money
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,9 @@ class Orders:
             return cls(customer, product, first_line, True, [])
         times = [column.codes for column in filled if kind_of(column) in ("date", "moment")]
         runs = np.cumsum(np.diff(customer, prepend=-2) != 0)
-        return cls(customer, product, _first_lines([runs, *times]), bool(times), [customer, *times])
+        unnamed_ids = [column.codes for column in filled if _comes_in_blocks(column)]
+        first_line = _first_lines([runs, *times, *unnamed_ids])
+        return cls(customer, product, first_line, bool(times), [customer, *times])
 
     @cached_property
     def if_shuffled(self) -> "Orders":
@@ -96,24 +105,27 @@ class Orders:
 
 def is_shared(column: Column, amount: Array, quantity: Array, orders: Orders) -> bool:
     """Whether an order's lines share one amount, and it is not just that they cost the same."""
-    own = words(column.name)
     repeats, blanks = orders.sharing(amount)
-    if len(column.values) == 1 or not repeats + blanks:
+    if len(column.values) == 1:
         return False
     if not repeats:
-        return blanks > 1 or is_named_as_a_total(column)
+        return blanks > 1 or (blanks == 1 and is_named_as_a_total(column))
     each = (amount / np.where(quantity, quantity, 1)).round(2)
     if orders.is_fixed_by(orders.product, amount) or orders.is_fixed_by(orders.product, each):
         return False
-    if own & _WHOLE_ORDER:
+    if orders.are_known or words(column.name) & _WHOLE_ORDER:
         return True
-    if not orders.are_known and orders.is_fixed_by(orders.customer, amount):
-        return False  # as the fare of a class is
-    return repeats + blanks > 2
+    return not orders.is_fixed_by(orders.customer, amount)  # as the fare of a class is
 
 
 def is_the_orders(column: Column, amount: Array, quantity: Array, orders: Orders) -> bool:
-    return not words(column.name) & LINE_WORDS and is_shared(column, amount, quantity, orders)
+    """Whether it is shared too often for chance, given what the column's name says."""
+    own = words(column.name)
+    if own & LINE_WORDS or not is_shared(column, amount, quantity, orders):
+        return False
+    repeats, blanks = orders.sharing(amount)
+    needed = 2 if is_named_as_a_total(column) else _ENOUGH
+    return not repeats or bool(own & _WHOLE_ORDER) or repeats + blanks >= needed
 
 
 def is_named_as_a_total(column: Column) -> bool:

@@ -64,8 +64,9 @@ def _by_flag(column: Column, options: Options, chosen: bool) -> Array | None:
     if not marks or not (chosen or own - marks <= _OF_A_FLAG):
         return None
     dated = kind_of(column) in ("date", "moment") and (chosen or "return" not in own)  # rentals
-    ticks = {plain(value) for value in column.sample()}
-    if not dated and not ticks <= {*TRUTHS, "x"}:
+    sample = column.sample()
+    is_a_tick = len(sample) == 1 < len(column.values) and len(sample[0]) == 1  # an x, or blank
+    if not (dated or is_a_tick or all(plain(value) in TRUTHS for value in sample)):
         return None
     is_negated = bool(own & {"not", "non"})
 
@@ -109,6 +110,13 @@ def _by_words(
             )
             return None
     if not unknown.any():
+        is_a_flag = all(plain(value) in TRUTHS for value in column.sample())
+        was_told = options.yes or options.no
+        if is_a_flag and not was_told and 2 * np.sum(found[column.codes] == NO) >= table.rows:
+            table.warnings.append(
+                f"A yes in column {column.name!r} is taken to mean a sale. If it means none, say "
+                "which value is a sale with --yes VALUE, and which is none with --no VALUE."
+            )
         return found
     listing = unknown_words(column, unknown)
     if unknown[column.codes].mean() <= _MOST_UNKNOWN or len(column.sample()) <= 1:

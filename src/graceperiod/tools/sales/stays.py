@@ -13,7 +13,7 @@ from graceperiod.tools.tables.time_columns import OTHER_EVENT, is_named_for_the_
 from graceperiod.tools.tables.times import DAY, kind_of, likely_times, stamp_unit
 from graceperiod.tools.tables.values import Column
 
-_STAY = "stay|night|checkin|travel|journey|trip|flight"  # each is how a word starts
+_STAY = "stay|night|checkin|travel|journey|trip|flight|sailing"  # each is how a word starts
 _PARCEL = "ship|deliver|dispatch|carrier|courier|tracking|warehouse"
 _NO_DATE = {"id", "no", "number", "per", "cost", *MONEY}  # in the name of a column of numbers
 _COMMAND = "graceperiod bookings FILE --capacity N"
@@ -51,7 +51,14 @@ def _lies_well_ahead(later: Array, earlier: Array) -> bool:
     return bool(middle > _WELL_AHEAD and high - low > _WELL_AHEAD)
 
 
-def _stays(columns: list[Column], options: Options) -> list[Column]:
+def _ahead_of_the_sale(columns: list[Column], options: Options) -> list[Column]:
+    """The dates that lie well after one which is named for the sale."""
+    dated = [(c, seconds) for c in columns if (seconds := _seconds(c, options)) is not None]
+    of_the_sale = [seconds for column, seconds in dated if is_named_for_the_request([column])]
+    return [c for c, later in dated if any(_lies_well_ahead(later, sale) for sale in of_the_sale)]
+
+
+def _stays(columns: list[Column], ahead: list[Column], options: Options) -> list[Column]:
     """The dates that are named for a stay or a journey, and not for a parcel's."""
     of_parcels = [column for column in columns if _speaks_of(_PARCEL, column)]
     dates_parcels = any(_seconds(column, options) is not None for column in of_parcels)
@@ -65,7 +72,8 @@ def _stays(columns: list[Column], options: Options) -> list[Column]:
             is_named_so = not dates_parcels
         else:  # stock arrives too, and a shop's customers do at some time of the day
             is_forecast = _speaks_of("expected|estimated|stock", column)
-            is_a_guests = not (of_parcels or is_forecast or kind_of(column) == "moment")
+            is_a_visit = kind_of(column) == "moment" and all(column is not c for c in ahead)
+            is_a_guests = not (of_parcels or is_forecast or is_a_visit)
             is_named_so = is_a_guests and _speaks_of("arriv", column)
         if is_named_so and _has_several_dates(column, options):
             found.append(column)
@@ -78,23 +86,24 @@ def refuse_bookings(table: Table, options: Options) -> None:
         return
     rows = some_of(np.ones(table.rows, dtype=bool))
     columns = [column.at(rows) for column in (*table.others, *table.columns.values())]
-    if stays := table.chosen.get("stay") or _stays(columns, options):
+    ahead = _ahead_of_the_sale(columns, options)
+    if stays := table.chosen.get("stay") or _stays(columns, ahead, options):
         raise InputError(
             f"{table.source}: column {stays[0].name!r} holds dates of stay or travel. Each such "
             f"date has its own stock, and a study of sales would pool them. Use `{_COMMAND}`, or "
             "gp.read_bookings. If all the rows do draw on one stock, give --column stay="
         )
 
-    dated = [(c, seconds) for c in columns if (seconds := _seconds(c, options)) is not None]
-    of_the_sale = [(c, seconds) for c, seconds in dated if is_named_for_the_request([c])]
-    for column, later in dated:
-        is_a_shops = words(column.name) & {*OTHER_EVENT, "payment", "paid", "expected", "estimated"}
-        if is_a_shops or _speaks_of(_PARCEL, column):
-            continue
-        for other, earlier in of_the_sale:
-            if _lies_well_ahead(later, earlier):
-                table.warnings.append(
-                    f"Column {column.name!r} lies well after {other.name!r}. If it is the date of "
-                    f"a stay, journey or event, each with its own stock, use `{_COMMAND}`."
-                )
-                return
+    of_a_shop = {*OTHER_EVENT, "payment", "paid", "expected", "estimated"}
+    signs = [
+        f"Column {column.name!r} lies weeks after the sale."
+        for column in ahead
+        if not (words(column.name) & of_a_shop or _speaks_of(_PARCEL, column))
+    ]
+    if any(kind_of(column) in ("date", "moment") for column in columns):
+        signs += [f"Column {c.name!r} counts nights." for c in columns if "nights" in words(c.name)]
+    if signs:
+        table.warnings.append(
+            f"{signs[0]} If these are stays, journeys or events, in which each date has its own "
+            f"stock, use `{_COMMAND}`."
+        )

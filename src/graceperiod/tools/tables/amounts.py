@@ -61,7 +61,7 @@ def _could_be_the_amount(column: Column, theirs: Array, ours: Array) -> bool:
     known = ours > 0
     theirs, ours = theirs[known], ours[known]
     near = (ours / 2 < theirs) & (theirs < 2 * ours)
-    is_equal = agree(theirs, ours).sum() > len(ours) / 2 and len(np.unique(ours)) > 2
+    is_equal = agree(theirs, ours).sum() > len(ours) / 2 and len(np.unique(ours)) > 1
     return bool(is_equal or (own & MONEY and near.sum() > 0.75 * len(ours)))
 
 

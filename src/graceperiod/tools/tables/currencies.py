@@ -37,6 +37,8 @@ def _currency_in(cell: object) -> str:
 def _currency_named(cell: object) -> str:
     """In a column of currencies, which may spell them out: "Euro" is EUR, and "US dollar" USD."""
     name = text(cell).upper()
+    if name in ("UNKNOWN", "NONE"):
+        return ""
     return _SIGNS.get(name) or (name if len(name) <= 3 else plain(name)[:3].upper())
 
 
@@ -76,12 +78,12 @@ def _columns_about(table: Table, amount: Column) -> list[Column]:
     if _states_a_currency(amount.name):
         return []
     ours = words(amount.name) - _OF_ANY_AMOUNT
-    other_amounts = [c for c in table.others if words(c.name) & MONEY and is_numeric(c.sample())]
-    theirs = frozenset().union(*(words(c.name) for c in other_amounts)) - ours
+    numeric = [words(column.name) for column in table.others if is_numeric(column.sample())]
     distances = []
     for column in filter(_holds_currencies, (*table.others, *table.columns.values())):
         own = words(column.name) - _OF_A_CURRENCY - _OF_ANY_AMOUNT
-        if not own & theirs:
+        # "Local currency" is about "Local amount", and "Fee currency" about "Fee".
+        if not any((own - ours) & name and (name & MONEY or name <= own) for name in numeric):
             distances.append(((-len(own & ours), len(own - ours)), column))
     least = min((distance for distance, _ in distances), default=None)
     return [column for distance, column in distances if distance == least]

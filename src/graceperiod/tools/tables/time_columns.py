@@ -86,12 +86,33 @@ def _from_parts(numeric: list[Column]) -> Iterator[Way]:
         if part := _part_of_a_date(column):
             family = words(column.name) - {*_PARTS, "date", "of", "no", "number"}
             families.setdefault(family, {}).setdefault(part, column)
+    plain_ones = [family for family in families if family <= _NEUTRAL]
+    pooled = {part: column for family in plain_ones for part, column in families[family].items()}
+    if len(pooled) == sum(len(families[family]) for family in plain_ones):  # no part is in two
+        families = {f: parts for f, parts in families.items() if f not in plain_ones}
+        families[frozenset()] = pooled
     for parts in families.values():
-        needless = "month" if "week" in parts and "month" not in parts else "week"
-        steps = [part for part in _PARTS if part != needless]
+        within_the_year = [part for part in ("month", "week") if part in parts][:1]
+        steps = ["year", *within_the_year, *_PARTS[3:]]
         for is_present, neighbours in groupby(steps, key=parts.__contains__):
             if is_present and len(run := [parts[step] for step in neighbours]) > 1:
                 yield run
+
+
+def _unnamed_dates(numeric: list[Column]) -> Iterator[Way]:
+    """Neighbours that hold what a year, a month and a day would, in that order or its reverse."""
+
+    def lies_within(column: Column, low: int, high: int) -> bool:
+        return all(value.isdecimal() and low <= int(value) <= high for value in column.sample())
+
+    for k in range(len(numeric) - 2):
+        for year, month, day in (numeric[k : k + 3], numeric[k : k + 3][::-1]):
+            if (
+                lies_within(year, 2000, 2040)
+                and lies_within(month, 1, 12)
+                and lies_within(day, 1, 31)
+            ):
+                yield [year, month, day]
 
 
 def is_named_for_the_request(way: Way) -> bool:
@@ -176,9 +197,10 @@ class Ways:
         for stamp in self._stamps:
             is_exact = _is_exact_stamp(stamp)
             ways = [[stamp]] if is_exact else self.with_time_of_day([stamp])
+            is_an_event = plain(stamp.name).endswith("ed") and is_named_for_the_request([stamp])
             if _says_when(stamp) and is_named_for_the_request([stamp]):
                 whole += ways
-            elif is_exact and not words(stamp.name) & {"id", "no", "number"}:
+            elif (is_exact or is_an_event) and not words(stamp.name) & {"id", "no", "number"}:
                 bare += ways
         in_parts = []
         for run in self._calendars:
@@ -198,10 +220,11 @@ class Ways:
         hinting = [
             way
             for way in self.holding("number")
-            if (_says_when(way[0]) or "hour" in words_of(way))
+            if (_says_when(way[0]) or words_of(way) & {*_PARTS[4:]})
             and not words_of(way) & {*_DURATION, "week"}
         ]
-        return [*self._calendars, *([stamp] for stamp in self._stamps), *hinting]
+        stamps = [[stamp] for stamp in self._stamps]
+        return [*self._calendars, *_unnamed_dates(self._by_kind["number"]), *stamps, *hinting]
 
     def running_numbers(self) -> list[Way]:
         """Counters that number the rows one by one, in another order than the file's."""

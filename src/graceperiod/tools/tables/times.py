@@ -172,7 +172,7 @@ def _both_ways(column: Column, options: Options, delimiter: str | None) -> Array
     """A column's distinct values, with a row for each of `ORDERS` that can be right."""
     values = ["" if v is None else " ".join(str(v).split()) for v in column.values]
     if kind_of(column) == "number":  # a running number, a Unix time or a spreadsheet date
-        exact = pd.to_numeric(pd.Series(values), errors="coerce")
+        exact = pd.to_numeric(pd.Series(values), errors="coerce").replace([np.inf, -np.inf], np.nan)
         if exact.abs().max() > 2**53:  # nanoseconds outgrow a float, but their ranks do not
             return np.tile(exact.rank(method="dense").to_numpy(), (2, 1))
         distinct = column._replace(codes=np.arange(len(values)))
