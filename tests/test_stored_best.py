@@ -64,7 +64,10 @@ def test_the_answers_would_show_a_change_of_a_stored_constant(name, field, value
 
 
 # A number that is assigned to a constant, or is the default of a dataclass's field.
-CONSTANT = re.compile(r"(?m)^((?:_?[A-Z][A-Z_]* =|    \w+: (?:float|int) =) )([\d_.e-]+)(?= |$)")
+# TERMS is no choice: it counts the weights in a stored rule.
+CONSTANT = re.compile(
+    r"(?m)^(?!TERMS)((?:_?[A-Z][A-Z_]* =|    \w+: (?:float|int) =) )([\d_.e-]+)(?= |$)"
+)
 LATER_RELEASE = """
 import sys
 
