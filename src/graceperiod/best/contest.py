@@ -10,6 +10,7 @@ from graceperiod.estimates import mean, proportion
 
 from .bid_prices import BidPrices
 from .design import Choice, Design, measured
+from .first_come import first_come_designs
 from .history import History
 from .learned import Learned
 from .learning import affordable_runs
@@ -111,7 +112,7 @@ def learned_or_better(history: History, rivals: Iterable[Design]) -> Choice | No
     if tested is None or (learned := _certified(history, Learned.of(tested.rule))) is None:
         return None
     contest = _Contest(history, learned, tested.revenue)
-    for rival in (BidPrices(), *rivals):
+    for rival in (BidPrices(), *first_come_designs(trials.instance, "rates"), *rivals):
         contest.challenge(rival)
     is_steady = max(unsteadiness(trials.instance, sequences)) < _STEADY
     if is_steady and (exact := _for_the_rates(history)):

@@ -1,0 +1,193 @@
+"""Learning from a history on one resource. All the sellers here are synthetic."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from tqdm import tqdm
+
+import graceperiod as gp
+from graceperiod.best import contest, learning, variation
+from graceperiod.best.bid_prices import BidPrices
+from graceperiod.best.design import computed
+from graceperiod.best.history import History
+from graceperiod.best.learned import ThresholdSeller
+from graceperiod.best.policy import Prepared
+from graceperiod.best.trials import Trials
+from graceperiod.engine.stock import ACCEPTED
+from graceperiod.policies.base import Chunk
+
+FAIRNESS = gp.Fairness(0.1, 0.02)
+STORED = Path(__file__).parent / "stored"
+MARKET = gp.Instance([150, 110, 70], [[1]] * 3, [40], [0.1, 0.2, 0.1], 150)
+
+
+def nights(count, seed, market=MARKET):
+    """Each night has a level of demand and a mix of its own, and some have a group's burst."""
+    rng, rows = np.random.default_rng(seed), []
+    for _ in range(count):
+        rates = market.rates * rng.lognormal(0, 0.2) * rng.lognormal(0, 0.2, market.n_types)
+        types = np.searchsorted(rates.cumsum(), rng.random(market.horizon))
+        types[types == market.n_types] = -1
+        if rng.random() < 0.3:
+            start = rng.integers(market.horizon // 2)
+            types[start : start + 15] = market.n_types - 1
+        rows.append(types)
+    return rows
+
+
+@cache
+def learned():
+    return gp.BestFair(FAIRNESS, nights(150, 0)).prepare(MARKET)
+
+
+def replayed(policy, sequences, market=MARKET):
+    runs = [
+        gp.simulate(market, policy, arrivals=types, replications=10, seed=k)
+        for k, types in enumerate(sequences)
+    ]
+    return np.mean([r.revenue for r in runs]), np.mean([r.forced > 0 for r in runs])
+
+
+def as_policy(design, market=MARKET):
+    return Prepared(market, FAIRNESS, computed(design, 0, 0))
+
+
+def test_a_learned_rule_keeps_delta_on_new_nights_and_beats_the_policies_that_do():
+    # The risk on these 300 nights has a standard error of 0.4%, so 2·δ is five of them from δ.
+    later = nights(300, 1)
+    assert learned().method == "learning from history"
+    assert learned().assurance == "certified" and learned().risk.high <= FAIRNESS.delta
+    revenue, risk = replayed(learned(), later)
+    assert risk <= 2 * FAIRNESS.delta
+    assert replayed(gp.BestFair(FAIRNESS).prepare(MARKET), later)[1] > 2 * FAIRNESS.delta
+    for rival in (as_policy(BidPrices()), gp.FixedSet(gp.Fairness(0.1, 1e-4)).prepare(MARKET)):
+        assert revenue > 1.05 * replayed(rival, later)[0]
+
+
+def test_the_audit_passes_a_learned_rule_and_catches_one_that_flips_too_often():
+    too_quick = Prepared(MARKET, gp.Fairness(0.2, 0.02), learned().found)
+    lenient = gp.Fairness(FAIRNESS.alpha, 0.5)
+    assert not gp.audit(MARKET, learned(), FAIRNESS, replications=2_000).violated
+    assert gp.audit(MARKET, too_quick, lenient, replications=2_000).violated
+
+
+@pytest.mark.parametrize("sizes", [[1, 1, 1], [2, 0.5, 1.5]])
+def test_the_rehearsal_is_forced_when_the_gate_is_and_otherwise_earns_the_same(sizes):
+    market, rng = MARKET.replace(demand=np.c_[sizes], horizon=70), np.random.default_rng(0)
+    history = list(rng.integers(3, size=(40, 70), dtype=np.int32))  # so a place is a period
+    rule = learning.Learner(market, history, 0.1).fit([0.3, 0.3])
+    seller, forced = ThresholdSeller(market, rule), []
+    for types in history:
+        state, chunk = seller.fresh(), Chunk(0, types, np.ones(70, bool), np.zeros(70, np.uint8))
+        seller.decide(state, np.uint64(1), chunk)
+        (model,) = learning.rehearsed(rule, market, variation.packed([types], 70), 1)
+        forced.append(state.intents["forced"].any())
+        assert model["forced"] == forced[-1]
+        if not forced[-1]:
+            assert model["revenue"] == market.rewards[types[chunk.out == ACCEPTED]].sum()
+    assert 0 < sum(forced) < len(forced)
+
+
+def test_bid_prices_decide_as_the_policy_of_that_name():
+    market = MARKET.replace(capacity=[43.5])  # so that the LP has no ties to break
+    ours, theirs = (
+        gp.simulate(market, policy, replications=30, record=True).accepted
+        for policy in (as_policy(BidPrices(), market), gp.GPBidPrice(FAIRNESS, solves=5))
+    )
+    assert (ours == theirs).all()
+
+
+def test_a_rival_wins_if_it_earns_more_and_only_if_it_keeps_delta(monkeypatch):
+    real = contest.validated
+
+    def refusing_everyone(*arguments):
+        tested = real(*arguments)
+        return tested._make([tested.rule._replace(weights=tested.rule.weights + 99), 0])
+
+    monkeypatch.setattr(contest, "validated", refusing_everyone)
+    monkeypatch.setattr("graceperiod.best.policy.CACHE", None)
+    history = nights(60, 2)
+    chosen = gp.BestFair(FAIRNESS, history).prepare(MARKET)
+    assert chosen.method in ("bid prices", "a fixed set", "first come, first served")
+    revenue, risk = replayed(chosen, history)
+    assert revenue > 0.5 * 40 * 110 and risk <= 1.5 * FAIRNESS.delta
+
+
+def test_ample_stock_is_sold_to_everyone():
+    market, history = MARKET.replace(capacity=[140]), nights(30, 3)
+    runs = gp.simulate(market, gp.BestFair(FAIRNESS, history), arrivals=history[0], replications=5)
+    assert (runs.revenue == runs.hindsight).all()
+
+
+ODD = {
+    "sequences of any length": (MARKET, lambda rows: [r[: 1 + 5 * k] for k, r in enumerate(rows)]),
+    "empty sequences": (MARKET, lambda rows: [[-1] if k % 3 else r for k, r in enumerate(rows)]),
+    "a type that never came": (MARKET, lambda rows: [np.minimum(row, 1) for row in rows]),
+    "no stock": (MARKET.replace(capacity=[0]), list),
+    "free requests": (MARKET.replace(demand=[[0], [1], [2.5]], rewards=[5, 0, 9]), list),
+    "one type": (gp.Instance([1], [[1]], [30], [0.3], 100), list),
+    "many types": (gp.Instance(np.arange(1, 11), [[1]] * 10, [40], [0.04] * 10, 130), list),
+}
+
+
+@pytest.mark.parametrize("case", ODD)
+def test_odd_markets_and_histories_are_learned_from_within_delta(case):
+    market, change = ODD[case]
+    history = [np.asarray(row, np.int32) for row in change(nights(30, 4, market))]
+    found = contest.validated(market, history, 0.1, 0.05, progress=int)
+    assert found and np.isfinite(found.rule.weights).all()
+    policy = as_policy(contest.Learned.of(found.rule), market)
+    assert (gp.simulate(market, policy, replications=1_000).forced > 0).mean() <= 0.05
+
+
+@pytest.mark.parametrize("history", [nights(5, 6), [nights(1, 6)[0], *[[-1]] * 30]])
+def test_too_little_history_is_left_to_the_other_methods(history):
+    trials = Trials(MARKET, tqdm(disable=True))
+    past = History(trials, FAIRNESS, [np.asarray(row, np.int32) for row in history])
+    assert contest.learned_or_better(past, rivals=[]) is None
+
+
+def answers(gate, types):
+    said = []
+    for i in types:
+        if i < 0:
+            gate.skip()
+        else:
+            said.append(gate.decide(int(i)))
+    return said
+
+
+@pytest.mark.parametrize("policy", [learned, lambda: as_policy(BidPrices())])
+def test_a_live_gate_decides_as_the_simulator_also_after_saving(policy, tmp_path):
+    for seed, types in enumerate(nights(6, 5)):
+        runs = gp.simulate(MARKET, policy(), arrivals=types, replications=1, seed=seed, record=True)
+        gate = gp.Gate(MARKET, policy(), seed=seed)
+        said = answers(gate, types[:40])
+        gate.save(tmp_path / "gate.json")
+        gate = gp.Gate.load(tmp_path / "gate.json", store=tmp_path / f"{seed}.db")
+        said += answers(gate, types[40:80])
+        gate.close()
+        gate = gp.Gate.load(tmp_path / f"{seed}.db")
+        said += answers(gate, types[80:])
+        gate.close()
+        assert said == runs.accepted[0][types >= 0].tolist()
+
+
+@pytest.mark.parametrize("name", ["learned", "bid_prices"])
+def test_a_stored_gate_continues_whatever_becomes_of_the_constants(name, monkeypatch):
+    monkeypatch.setattr(learning, "_REACH", 1.0)
+    monkeypatch.setattr(learning, "_LEVELS", 2)
+    monkeypatch.setattr(variation, "_BUSY", 9)
+    expected = json.loads((STORED / f"gate_{name}_answers.json").read_text())
+    gate = gp.Gate.load(STORED / f"gate_{name}.json")
+    assert answers(gate, expected["types"]) == expected["answers"]
+
+
+def test_a_damaged_rule_is_refused():
+    saved = json.loads((STORED / "gate_learned.json").read_text())
+    saved["best"]["recipe"]["weights"].pop()
+    with pytest.raises(gp.InputError, match="damaged"):
+        gp.Gate.from_json(json.dumps(saved))
