@@ -252,3 +252,10 @@ def test_the_shipped_counts_are_those_of_the_published_bookings(outside):
     counts = resort_hotel.counts_to_ship(outside("resort_hotel.csv.gz"))
     shipped = resort_hotel.resort_hotel(100).counts.sort_values(["date", "type", "lead"])
     assert (counts.to_numpy() == shipped.to_numpy()).all()
+
+
+def test_a_live_gate_can_keep_the_clock_of_the_history():
+    read = gp.read_bookings(bookings(FLIGHT, 60), 100)
+    late = read.counts.query("lead < 10")["quantity"].sum() / read.requests.sum()
+    behind = (read.history[:, read.period(9) :] >= 0).sum() / read.requests.sum()
+    assert read.period(10_000) == 0 and behind == pytest.approx(late, abs=0.02)

@@ -1,11 +1,17 @@
 """The resort hotel's requests by night, lead time and segment. See data/README.md."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from graceperiod.files import StrPath, shipped
 from graceperiod.tools import Bookings, read_bookings
 
 FILE = "resort_hotel_counts.csv.gz"
+_SOURCE = (
+    "These are the resort hotel's stays that were not cancelled, counted by night, lead time and "
+    "segment, from Antonio, de Almeida and Nunes (2019)."
+)
 RAW_COLUMNS = {
     "date": ["arrival_date_year", "arrival_date_month", "arrival_date_day_of_month"],
     "nights": ["stays_in_weekend_nights", "stays_in_week_nights"],
@@ -14,7 +20,8 @@ RAW_COLUMNS = {
 
 
 def resort_hotel(rooms: int) -> Bookings:
-    return read_bookings(shipped("data") / FILE, capacity=rooms)
+    """Its rows are counts, from which the cancellations were taken out before."""
+    return replace(read_bookings(shipped("data") / FILE, capacity=rooms), notes=[_SOURCE])
 
 
 def counts_to_ship(raw: StrPath) -> pd.DataFrame:

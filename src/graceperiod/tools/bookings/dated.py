@@ -1,6 +1,8 @@
 """What `read_bookings` returns: a market, and a sequence of customers for each date."""
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -28,7 +30,6 @@ class Bookings:
         overlap: the days after which two dates share almost no booking.
     """
 
-    instance: Instance
     history: Array
     dates: pd.DatetimeIndex
     complete: Array
@@ -36,7 +37,17 @@ class Bookings:
     tally: Tally
     notes: list[str]
     overlap: int
-    most_types: int = field(kw_only=True)
+    _market: Market
+
+    @property
+    def instance(self) -> Instance:
+        return self._market.instance
+
+    def period(self, lead: float) -> int:
+        """The period that a live gate should have reached, `lead` days before its date."""
+        if isinstance(lead, bool) or not isinstance(lead, Real) or not math.isfinite(lead):
+            raise InputError(f"lead must be a number of days, not {lead!r}")
+        return int(self._market.due(np.array([lead]), luck=np.zeros(1))[0])
 
     @property
     def requests(self) -> Array:
@@ -66,11 +77,11 @@ class Bookings:
         counts = [self._counts_on(chosen) for chosen in marks]
         requests = [one_by_one(own) for own in counts]
         capacity = int(self.instance.capacity[0])
-        market = Market(requests[0], capacity, self.most_types, self.complete[marks[0]])
+        market = Market(requests[0], capacity, self._market.most_types, self.complete[marks[0]])
         earlier, later = (
             replace(
                 self,
-                instance=market.instance,
+                _market=market,
                 history=market.sequences(own_requests),
                 dates=self.dates[chosen],
                 complete=self.complete[chosen],

@@ -1,6 +1,7 @@
 """A date from one column or from its parts, as a number of days since 1970."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -76,9 +77,17 @@ def _named_part(column: Column) -> str | None:
     return next((part for part in ("day", "month", "year") if part in words(column.name)), None)
 
 
+def _with_month_numbers(column: Column) -> Column:
+    """Whatever the column is called."""
+    values = [unicodedata.normalize("NFKC", v) if isinstance(v, str) else v for v in column.values]
+    return with_month_numbers(column._replace(name="month", values=values))._replace(
+        name=column.name
+    )
+
+
 def _of_three(table: Table, columns: list[Column], role: str, options: Options) -> Array:
     """The parts are known by their names, or else by their values, or else by `--dates`."""
-    as_months = [with_month_numbers(column._replace(name="month")) for column in columns]
+    as_months = [_with_month_numbers(column) for column in columns]
     for column, numbered in zip(columns, as_months, strict=True):
         if not is_numeric(numbered.sample()):
             raise InputError(

@@ -10,7 +10,7 @@ from graceperiod.tools.tables.names import words
 from graceperiod.tools.tables.options import Options
 from graceperiod.tools.tables.table import Table, some_of
 from graceperiod.tools.tables.times import DAY, kind_of, likely_times
-from graceperiod.tools.tables.values import Column, is_numeric, likely_numbers
+from graceperiod.tools.tables.values import Column, is_numeric, labels, likely_numbers
 
 from .rows import Rows
 
@@ -113,7 +113,7 @@ def _warn_of_several_stocks(table: Table, rows: Rows, keep: Array) -> None:
         )
     dividing = []
     for column in table.others:
-        values = column.at(keep).sample() if len(column.values) <= 50 * _FEW_VALUES else []
+        values = labels(column.at(keep))[1] if len(column.values) <= 50 * _FEW_VALUES else []
         if len(values) > 1 and words(column.name) & {"hotel", "route"}:
             table.warnings.append(
                 f"Column {column.name!r} has several values, and all are taken to share one stock. "

@@ -83,6 +83,7 @@ class Market:
     def __init__(
         self, requests: pd.DataFrame, capacity: int, most_types: int, complete: Array
     ) -> None:
+        self.most_types = most_types
         self.kinds = kinds_of(requests, most_types)
         self._leads = np.sort(requests["lead"].to_numpy())
         busiest = int(requests["date"].value_counts().max())
@@ -121,12 +122,12 @@ class Market:
         types[new] = np.abs(gaps).argmin(axis=1)
         return types.astype(np.int32)
 
-    def _periods(self, requests: pd.DataFrame) -> Array:
-        """When each request is due. Those of one day are spread over that day's periods."""
-        leads, count = requests["lead"].to_numpy(), len(self._leads)
+    def due(self, leads: Array, luck: Array) -> Array:
+        """The period of each request. Its `luck` places it among the periods of its day."""
+        count = len(self._leads)
         later = np.searchsorted(self._leads, leads, side="left")
         earlier = count - np.searchsorted(self._leads, leads, side="right")
-        passed = earlier + requests["luck"].to_numpy() * (count - earlier - later)
+        passed = earlier + luck * (count - earlier - later)
         return (passed / count * _SPREAD * self.horizon).astype(np.int64)
 
     def sequences(self, requests: pd.DataFrame) -> Array:
@@ -136,7 +137,8 @@ class Market:
         those behind it would not fit. A date with more requests than periods loses its last ones.
         """
         requests = requests.sort_values(["date", "lead", "luck"], ascending=[True, False, True])
-        types, due = self._types(requests), self._periods(requests)
+        types = self._types(requests)
+        due = self.due(requests["lead"].to_numpy(), requests["luck"].to_numpy())
         dates = requests.groupby("date").indices
         sequences = np.full((len(dates), self.horizon), -1, np.int32)
         for sequence, date in zip(sequences, sorted(dates), strict=True):

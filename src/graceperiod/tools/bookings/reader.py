@@ -173,7 +173,6 @@ def read_bookings(
             "bookings. A report leaves them out."
         )
     return Bookings(
-        instance=market.instance,
         history=market.sequences(requests),
         dates=pd.DatetimeIndex(counts["date"].unique()),
         complete=complete,
@@ -181,5 +180,5 @@ def read_bookings(
         tally=sieve.tally(table.warnings),
         notes=notes,
         overlap=edges.overlap(nights["night"].to_numpy()),
-        most_types=types,
+        _market=market,
     )
