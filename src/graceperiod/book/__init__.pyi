@@ -27,6 +27,7 @@ from .datasets.online_retail import (
     recalibrate as recalibrate,
     shipped_retail as shipped_retail,
 )
+from .datasets.resort_hotel import resort_hotel as resort_hotel
 from .datasets.retail_markets import (
     retail_instance as retail_instance,
     shipped_calibration as shipped_calibration,
@@ -62,6 +63,7 @@ from .experiments.hostile import (
     worst_cases as worst_cases,
     worst_tidy_shape as worst_tidy_shape,
 )
+from .experiments.later_dates import LaterDates as LaterDates
 from .experiments.penalty import (
     break_even as break_even,
     break_even_terms as break_even_terms,
@@ -72,6 +74,12 @@ from .experiments.rates import (
     RateTest as RateTest,
     regret_growth as regret_growth,
 )
+from .experiments.replays import (
+    across_dates as across_dates,
+    replay as replay,
+    share_forced as share_forced,
+)
+from .experiments.seasons import obstacle as obstacle, seasons as seasons
 from .experiments.who_pays import (
     came_and_served as came_and_served,
     dearer_refused_first as dearer_refused_first,
@@ -80,6 +88,7 @@ from .experiments.who_pays import (
 )
 from .figures.charts import Panel as Panel, curves as curves, dots as dots, frontier as frontier
 from .figures.decisions import stacked as stacked
+from .figures.seasons import cost_and_risk as cost_and_risk
 from .figures.slopes import rate_curves as rate_curves
 from .figures.style import colour as colour, drawing as drawing
 from .outcomes import (

@@ -1,0 +1,124 @@
+"""The report on bookings: its dates, its intervals and its command. The sellers are synthetic."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from synthetic_hotels import CITY, FLIGHT, bookings
+
+import graceperiod as gp
+from graceperiod import book
+from graceperiod.book.experiments import later_dates
+
+INN = {"web": (120, 4, 30, 1), "=agency <b>": (80, 3, 60, 1)}
+
+
+@pytest.mark.parametrize(("days", "count"), [(120, 1), (380, 1), (650, 2), (1_200, 3)])
+def test_every_tried_date_is_complete_and_shares_no_stay_with_a_fitted_one(days, count):
+    read = gp.read_bookings(bookings(INN, days, nights=2), capacity=10)
+    seasons = book.seasons(read)
+    assert len(seasons) == count and read.overlap >= 4
+    last_fitted = max(season.fitted.dates[-1] for season in seasons)
+    tried = np.concatenate([season.tried.dates for season in seasons])
+    assert tried[0] > last_fitted and (np.diff(tried) > np.timedelta64(0)).all()
+    for fitted, later in seasons:
+        assert fitted.complete.all() and later.complete.all() and later.instance is fitted.instance
+        assert (later.dates[0] - fitted.dates[-1]).days > read.overlap
+        if count > 1:
+            assert set(fitted.dates.month) <= set(later.dates.month)
+
+
+def test_a_stray_date_does_not_become_the_year_that_is_tried():
+    frame = bookings(INN, 200)
+    frame.loc[0, "date"] = pd.Timestamp("2099-01-01")
+    (season,) = book.seasons(gp.read_bookings(frame, capacity=5))
+    assert len(season.tried.dates) > 70
+
+
+def test_replay_agrees_with_the_simulator():
+    read = gp.read_bookings(bookings(CITY, 15, nights=2), capacity=60)
+    dates = book.replay(gp.DynamicProgram(), read)
+    for sequence, (_, date) in zip(read.history, dates.iterrows(), strict=True):
+        run = gp.simulate(read.instance, gp.DynamicProgram(), arrivals=sequence, replications=1)
+        assert date["revenue"] == pytest.approx(run.revenue[0])
+        assert date[["forced", "envious"]].tolist() == [run.forced[0] > 0, run.envious[0]]
+        assert date["asked 1"] - date["refused 1"] == run.sales[0, 1]
+
+
+def test_intervals_cover_where_neighbours_are_alike_and_plain_ones_do_not():
+    # With 400 samples, a coverage of 94% falls below 89% once in 20,000 times.
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(400):
+        level = np.convolve(rng.normal(size=371), np.ones(7), "valid") / np.sqrt(7)
+        forced = level > 1.645
+        estimates = book.across_dates(10 + level), book.mean(10 + level)
+        shares = book.share_forced(forced, 1), book.proportion(int(forced.sum()), len(forced))
+        covered.append(
+            [e.low <= 10 <= e.high for e in estimates] + [e.low <= 0.05 <= e.high for e in shares]
+        )
+    ours, plain, our_risk, plain_risk = np.mean(covered, axis=0)
+    assert min(ours, our_risk) > 0.89 and max(plain, plain_risk) < 0.85
+    assert book.share_forced(np.zeros(100), 1_000).high > 0.03  # more coins show no more dates
+
+
+def test_the_unfair_rule_learns_what_the_rates_miss():
+    (season,) = book.seasons(gp.read_bookings(bookings(FLIGHT, 300, swing=0.35), capacity=100))
+    earned = {
+        name: book.replay(policy, season.tried)["revenue"]
+        for name, policy in later_dates.unfair_rivals(season.fitted).items()
+    }
+    assert book.across_dates(earned["learned thresholds"], earned["dynamic program"]).low > 1
+
+
+@pytest.mark.parametrize(
+    ("days", "capacity", "statement"), [(40, 5, "too few dates"), (200, 90, "never runs short")]
+)
+def test_a_file_that_cannot_tell_gets_a_statement_and_no_cost(
+    days, capacity, statement, command, tmp_path
+):
+    bookings(INN, days).to_csv(tmp_path / "inn.csv", index=False)
+    code, out, _ = command(
+        "bookings", tmp_path / "inn.csv", "--capacity", capacity, "--out", tmp_path
+    )
+    assert code == 0 and statement in " ".join(out.split()) and "%" not in out
+    assert statement in (tmp_path / "report.html").read_text()
+    assert [path.name for path in (tmp_path / "tables").iterdir()] == ["17_sum.csv"]
+
+
+def test_stock_that_ran_short_only_on_the_earlier_dates_is_no_ground_for_a_cost():
+    frame = bookings(INN, 200)
+    frame.loc[0, "quantity"] = 100
+    read = gp.read_bookings(frame, capacity=50)
+    assert "on the later dates" in book.obstacle(read, book.seasons(read))
+
+
+def test_the_command_reports_on_one_hotel_of_two(command, tmp_path):
+    inn = bookings(INN, 150, nights=2).assign(site="inn")
+    both = pd.concat([inn, bookings(CITY, 20).assign(site="city")])
+    both.rename(columns={"date": "in", "type": "channel"}).to_csv(tmp_path / "b.csv", index=False)
+    words = ["bookings", tmp_path / "b.csv", "--capacity", 10, "--out", tmp_path / "out"]
+    code, _, error = command(*words)
+    assert code == 2 and "--column date=NAME" in error and not (tmp_path / "out").exists()
+
+    words += ["--column", "date=in", "--column", "type=channel", "--where", "site=inn"]
+    code, out, _ = command(*words, "--alpha", 0.3, "--delta", 0.05, "--replications", 5)
+    assert code == 0 and out.split()[:2] == ["rows", "money"] and f"{len(inn):,}" in out
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert page.index("dropped: site is not inn") < page.index("fairness cost")
+    for part in ("Refused requests", "Cancellations are dropped", "night by night", "&lt;b&gt;"):
+        assert part in page
+    costs = pd.read_csv(tmp_path / "out" / "tables" / "17_cost.csv", index_col="policy")
+    best = costs.loc["BestFair, α = 0.3"]
+    assert 0 < best["cost low"] < best["cost"] < costs.loc[later_dates.SAFE_SET, "cost"]
+    assert f"fairness cost {best['cost']:.1%}" in " ".join(out.split())
+    assert best["runs forced"] < 0.15 < costs.loc[later_dates.UNFAIR, "runs forced"]
+    assert "'=agency" in (tmp_path / "out" / "tables" / "17_refused.csv").read_text()
+
+
+def test_the_examples_in_the_docs_run(capsys):
+    page, names = (Path(__file__).parents[1] / "docs" / "bookings.md").read_text("utf-8"), {}
+    for block in re.findall(r"(?s)```python\n(.*?)```", page):
+        exec(block, names)
+    assert capsys.readouterr().out.startswith("Runs(") and names["passed"] > 2
