@@ -100,6 +100,17 @@ def policies():
     return pd.DataFrame([(n, *(1e3 * s), loop / s[0], x) for n, s, x in rows], columns=columns)
 
 
+class Rescanning:
+    """A control whose cost is quadratic: at each customer it adds up all earlier requests."""
+
+    def __init__(self):
+        self.seen = []
+
+    def __call__(self, request):
+        self.seen.append(request.type)
+        return sum(request.instance.demand[i, 0] for i in self.seen) > 0
+
+
 def printed_times():
     """Ten timings of each of the paper's own algorithms at three horizons, for notebook 13."""
     rows = []
