@@ -9,7 +9,7 @@ from typing import Any
 
 # For each old module, the modules that hold its names now.
 MOVED = {
-    "analysis.audit": ["simulation.audit"],
+    "analysis.audit": ["simulation.audit_result", "simulation.audit"],
     "analysis.baselines": ["book.experiments.baselines"],
     "analysis.hostile": ["book.experiments.hostile", "book.superseded"],
     "analysis.log_audit": ["tools.logs.log_audit"],

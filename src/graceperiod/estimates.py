@@ -29,7 +29,8 @@ def mean(sample: ArrayLike) -> Estimate:
 
 def ratio(top: ArrayLike, bottom: ArrayLike) -> Estimate:
     """The ratio of the means of paired samples, by the delta method."""
-    above, below = np.asarray(top, dtype=float), np.asarray(bottom, dtype=float)
+    above = np.asarray(top, dtype=float)
+    below = np.asarray(bottom, dtype=float)
     if below.mean() == 0:
         return Estimate(np.nan, np.nan, np.nan)
     value = above.mean() / below.mean()
@@ -48,7 +49,8 @@ def exponent(sizes: ArrayLike, samples: Sequence[ArrayLike]) -> Estimate:
 
     The interval covers simulation noise, and not the chance that the curve is no power law.
     """
-    rng, draws = np.random.default_rng(0), 1000
+    rng = np.random.default_rng(0)
+    draws = 1000
     arrays = [np.asarray(sample, dtype=float) for sample in samples]
     means = np.array([[a.mean(), *rng.choice(a, (draws, len(a))).mean(axis=1)] for a in arrays])
     if len(arrays) < 2 or (means[:, 0] <= 0).any():
@@ -65,14 +67,19 @@ def rate_floor(count: ArrayLike, total: ArrayLike, error_rate: ArrayLike) -> NDA
     chance at most `error_rate`. It is the p below count/total at which the binomial mass of
     `count`, times total + 1, falls to `error_rate`.
     """
-    k, n = np.asarray(count, dtype=float), np.asarray(total, dtype=float)
-    bound, some = np.zeros(k.shape), k > 0
+    k = np.asarray(count, dtype=float)
+    n = np.asarray(total, dtype=float)
+    bound = np.zeros(k.shape)
+    some = k > 0
     target = (np.log(error_rate) + special.betaln(k + 1, n - k + 1))[some]
-    k, n = k[some], n[some]
-    low, high = np.zeros(k.shape), k / np.maximum(n, 1)
+    k = k[some]
+    n = n[some]
+    low = np.zeros(k.shape)
+    high = k / np.maximum(n, 1)
     for _ in range(24):
         middle = (low + high) / 2
         refuted = k * np.log(middle) + (n - k) * np.log1p(-middle) <= target
-        low, high = np.where(refuted, middle, low), np.where(refuted, high, middle)
+        low = np.where(refuted, middle, low)
+        high = np.where(refuted, high, middle)
     bound[some] = low
     return bound

@@ -10,7 +10,7 @@ import numpy as np
 from graceperiod.engine.coins import coin, keys_for
 from graceperiod.model.instance import Array, Instance
 from graceperiod.policies.base import PolicyLike
-from graceperiod.simulation.audit import Audit
+from graceperiod.simulation.audit_result import Audit
 from graceperiod.simulation.runs import simulate
 
 from .display import show

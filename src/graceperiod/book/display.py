@@ -15,7 +15,7 @@ from IPython.display import display
 from graceperiod.book.figures.style import Picture
 from graceperiod.estimates import Estimate
 from graceperiod.files import output_folder, shipped, write_atomically
-from graceperiod.simulation.audit import Audit
+from graceperiod.simulation.audit_result import Audit
 
 from .pages import highlighted
 

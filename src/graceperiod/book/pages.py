@@ -42,7 +42,8 @@ blockquote { margin: .6rem 0; padding: .4rem .9rem; border-left: 4px solid #0072
 blockquote { background: #f3f8fb; }
 nav { display: flex; justify-content: space-between; gap: 1rem; font-size: 14px; }
 summary { color: #666; font-size: 13px; cursor: pointer; } li { margin: .4rem 0; }
-main > table, .math.block, math[display=block] { display: block; overflow-x: auto; }
+main > table, .math.block { display: block; overflow-x: auto; }
+.math.block { overflow-y: hidden; }
 p, li, blockquote { overflow-wrap: break-word; } .contents { list-style: none; padding: 0; }
 td.long { min-width: 15rem; } .claims td.long { min-width: 0; }
 """
@@ -131,7 +132,9 @@ def site(notebooks: Mapping[str, Any]) -> dict[str, str]:
     def link(name: str, text: str) -> str:
         return f'<a href="{html.escape(quote(name))}.html">{html.escape(text)}</a>'
 
-    names, pages, items = sorted(notebooks), {}, []
+    names = sorted(notebooks)
+    pages = {}
+    items = []
     for k, name in enumerate(names):
         before = link(names[k - 1], "← Previous") if k else "<span></span>"
         after = link(names[k + 1], "Next →") if names[k + 1 :] else "<span></span>"

@@ -13,7 +13,8 @@ FORMAT, VERSION = "graceperiod-instance", 1
 
 
 def to_document(instance: Instance) -> dict[str, Any]:
-    names, types = instance.resource_names, []
+    names = instance.resource_names
+    types = []
     for i, name in enumerate(instance.type_names):
         entry = {"name": name, "reward": float(instance.rewards[i])}
         if instance.rates is not None:
@@ -53,11 +54,14 @@ def from_document(document: Any, source: str) -> Instance:
     _check_fields(
         document, {"format", "version", "capacity", "types"}, {"horizon", "about"}, source
     )
-    capacity, types = document["capacity"], document["types"]
+    capacity = document["capacity"]
+    types = document["types"]
     if not (isinstance(capacity, dict) and capacity and isinstance(types, list) and types):
         raise InputError(f"{source}: capacity must map names to numbers, and types must be a list")
     columns = {name: j for j, name in enumerate(capacity)}
-    demand, rewards, rates = np.zeros((len(types), len(columns))), [], []
+    demand = np.zeros((len(types), len(columns)))
+    rewards = []
+    rates = []
     for i, entry in enumerate(types):
         where = f"{source}, type {i + 1}"
         _check_fields(entry, {"name", "reward", "demand"}, {"rate", "purchase"}, where)

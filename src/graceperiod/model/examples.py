@@ -43,7 +43,8 @@ def hub_and_spoke(
     Cheap requests fade over the horizon as dear ones grow. Each leg's expected demand is `load`
     times its seats.
     """
-    horizon, spokes = whole_number("horizon", horizon), whole_number("spokes", spokes)
+    horizon = whole_number("horizon", horizon)
+    spokes = whole_number("spokes", spokes)
     rng = np.random.default_rng(seed)
     places = np.vstack([[50, 50], rng.uniform(0, 100, (spokes, 2))])
     pairs = list(permutations(range(spokes + 1), 2))

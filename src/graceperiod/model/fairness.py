@@ -39,7 +39,8 @@ class Fairness:
     printed_beta: float = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        alpha, delta = chance("alpha", self.alpha), chance("delta", self.delta)
+        alpha = chance("alpha", self.alpha)
+        delta = chance("delta", self.delta)
         if self.rule not in (None, "tight", "printed"):
             raise InputError(f"rule must be 'tight' or 'printed', not {self.rule!r}")
         window, tight = self._scan() if self.distance else (math.ceil(1 / alpha - 1e-9), alpha)
@@ -52,7 +53,8 @@ class Fairness:
             raise InputError("distance must be a function of the gap, such as math.sqrt")
         if not math.isclose(self.d(1), 1):
             raise InputError(f"distance(1) must be 1, not {self.d(1):g}")
-        tight, previous = float(self.alpha), self.d(1)
+        tight = float(self.alpha)
+        previous = self.d(1)
         for gap in range(2, LONGEST_WINDOW + 1):
             current = self.d(gap)
             if not current >= previous:

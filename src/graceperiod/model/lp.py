@@ -35,7 +35,8 @@ class Solver:
 
     def __init__(self, instance: Instance) -> None:
         types, resources = instance.demand.shape
-        self._unit, self._money = _unit(instance.demand), float(_unit(instance.rewards))
+        self._unit = _unit(instance.demand)
+        self._money = float(_unit(instance.rewards))
         self._rewards = instance.rewards
         self._columns = np.arange(types, dtype=np.int32)
         self._capacity = np.full(resources, np.nan)
@@ -43,8 +44,10 @@ class Solver:
         lp = highspy.HighsLp()
         lp.num_col_, lp.num_row_ = types, resources
         lp.col_cost_ = -instance.rewards / self._money
-        lp.col_lower_, lp.col_upper_ = np.zeros(types), np.zeros(types)
-        lp.row_lower_, lp.row_upper_ = np.full(resources, -np.inf), np.zeros(resources)
+        lp.col_lower_ = np.zeros(types)
+        lp.col_upper_ = np.zeros(types)
+        lp.row_lower_ = np.full(resources, -np.inf)
+        lp.row_upper_ = np.zeros(resources)
         lp.a_matrix_.start_ = np.searchsorted(users, np.arange(types + 1))
         lp.a_matrix_.index_ = used
         lp.a_matrix_.value_ = instance.demand[users, used] / self._unit[used]

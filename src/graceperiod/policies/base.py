@@ -76,7 +76,8 @@ def replanning(periods: Iterable[int], replan: Callable[[int, int], None], run: 
         while chunk.start <= due < chunk.stop:
             if due > chunk.start:
                 run(chunk.between(chunk.start, due))
-            chunk, due = chunk.between(due, chunk.stop), next(ahead, -1)
+            chunk = chunk.between(due, chunk.stop)
+            due = next(ahead, -1)
             replan(chunk.start, due)
         run(chunk)
 
@@ -106,12 +107,15 @@ class Rule(Policy):
     function: Callable[[Request], bool]
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        capacity, rewards = self._network(instance).capacity, instance.rewards.tolist()
+        capacity = self._network(instance).capacity
+        rewards = instance.rewards.tolist()
         slack = capacity - instance.capacity
 
         def start(keys: Keys) -> Run:
-            function, rng = copy.deepcopy(self.function), np.random.default_rng(keys.policy)
-            remaining, needs = instance.capacity.copy(), instance.demand - slack
+            function = copy.deepcopy(self.function)
+            rng = np.random.default_rng(keys.policy)
+            remaining = instance.capacity.copy()
+            needs = instance.demand - slack
             shown = remaining.view()
             shown.flags.writeable = False
 
@@ -124,9 +128,9 @@ class Rule(Policy):
                         chunk.out[k] = NO_STOCK
                         continue
                     answer = function(Request(i, rewards[i], chunk.start + k, shown, instance, rng))
-                    if answer is True or (
-                        answer is not False and truth("a policy's answer", answer)
-                    ):
+                    if not isinstance(answer, bool):
+                        answer = truth("a policy's answer", answer)
+                    if answer:
                         chunk.out[k] = ACCEPTED
                         remaining[:] -= instance.demand[i] * chunk.buys[k]
 

@@ -37,7 +37,8 @@ class Replanner:
     """The DLP on what is left of stock and time. The first plan serves every replication."""
 
     def __init__(self, instance: Instance) -> None:
-        self._instance, self._solver = instance, Solver(instance)
+        self._instance = instance
+        self._solver = Solver(instance)
         self._first = self._solver.solve(instance.capacity, self._customers(0))
 
     def _customers(self, period: int) -> Array:
@@ -54,7 +55,8 @@ def bid_price(instance: Instance, plan: Plan, ties: Ties) -> Array:
     """What each type's reward must exceed. A tie becomes a price just below it, or equal to it."""
     if ties not in ("accept", "reject", None):
         raise InputError(f"ties must be 'accept' or 'reject', not {ties!r}")
-    price, rewards = instance.demand @ plan.bid_prices, instance.rewards
+    price = instance.demand @ plan.bid_prices
+    rewards = instance.rewards
     tied = np.abs(rewards - price) <= 1e-7 * rewards
     return np.where(tied, rewards if ties == "reject" else np.nextafter(rewards, -1), price)
 
@@ -78,10 +80,12 @@ class _Classical(FromThePaper):
         periods: Iterable[int],
         chances: Callable[[Plan], Array] = lambda plan: plan.probability,
     ) -> RunFactory:
-        net, planner = self._network(instance), Replanner(instance)
+        net = self._network(instance)
+        planner = Replanner(instance)
 
         def start(keys: Keys) -> Run:
-            remaining, chance = net.capacity.copy(), np.zeros(instance.n_types)
+            remaining = net.capacity.copy()
+            chance = np.zeros(instance.n_types)
 
             def replan(period: int, _: int) -> None:
                 chance[:] = chances(planner(period, remaining))
@@ -106,7 +110,8 @@ class FCFS(_Classical):
     """First come, first served: accept whatever fits."""
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        net, always = self._network(instance), np.ones(instance.n_types)
+        net = self._network(instance)
+        always = np.ones(instance.n_types)
         return lambda keys: by_chance(net, net.capacity.copy(), always, keys)
 
     def _algorithm(self, instance: Instance) -> Algorithm:
@@ -189,11 +194,14 @@ class BidPriceOGD(_Classical):
     assumes = "horizon"
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        net, horizon, rewards = self._network(instance), instance.periods, instance.rewards.copy()
+        net = self._network(instance)
+        horizon = instance.periods
+        rewards = instance.rewards.copy()
         steps = ogd_steps(instance, self.step, horizon)
 
         def start(keys: Keys) -> Run:
-            remaining, prices = net.capacity.copy(), np.zeros(len(steps))
+            remaining = net.capacity.copy()
+            prices = np.zeros(len(steps))
             updated = np.zeros(len(steps), dtype=np.int64)
             return lambda chunk: accept_by_gradient(
                 net, remaining, rewards, steps, prices, updated, horizon, *chunk
@@ -213,10 +221,12 @@ class BayesSelector(Policy):
     assumes = "rates"
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        net, solver = self._network(instance), Solver(instance)
+        net = self._network(instance)
+        solver = Solver(instance)
 
         def start(keys: Keys) -> Run:
-            remaining, stride = net.capacity.copy(), 16
+            remaining = net.capacity.copy()
+            stride = 16
             solver.forget()
 
             def run(chunk: Chunk) -> None:

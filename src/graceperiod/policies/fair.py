@@ -101,7 +101,8 @@ class GPBidPrice(FromThePaper):
 
     def _prepare(self, instance: Instance) -> RunFactory:
         gated = GuardedGate(instance, self._network(instance), self.fairness, self.assumes)
-        planner, periods = Replanner(instance), evenly(self.solves, instance.periods)
+        planner = Replanner(instance)
+        periods = evenly(self.solves, instance.periods)
 
         def start(keys: Keys) -> Run:
             state = gated.fresh()
@@ -152,13 +153,15 @@ class Grace(Policy):
 
     def _prepare(self, instance: Instance) -> RunFactory:
         policy = as_policy(self.policy)
-        net, trust = policy._network(instance), self.trust or policy.assumes
+        net = policy._network(instance)
+        trust = self.trust or policy.assumes
         gated = GuardedGate(instance, net, self.fairness, trust, band=(0, self.band))
         start_shadow = policy._prepare(instance)
 
         def start(keys: Keys) -> Run:
             # A shadow that has a gate of its own must not toss our coins.
-            state, shadow = gated.fresh(), start_shadow(keys._replace(gate=~keys.gate))
+            state = gated.fresh()
+            shadow = start_shadow(keys._replace(gate=~keys.gate))
 
             def run(chunk: Chunk) -> None:
                 shadow(chunk)

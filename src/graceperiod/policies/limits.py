@@ -30,12 +30,14 @@ def _falling(fares: ArrayLike) -> Array:
 
 def emsr_b(fares: ArrayLike, means: ArrayLike, deviations: ArrayLike) -> Array:
     """Belobaba's protection levels for classes 1..k, k < n, under independent normal demand."""
-    fare, order = _falling(fares), common_labels(None, (fares, "index"), (means, "index"))
+    fare = _falling(fares)
+    order = common_labels(None, (fares, "index"), (means, "index"))
     mean = one_each("means", means, len(fare), "fare", order)
     spread = np.sqrt(np.cumsum(one_each("deviations", deviations, len(fare), "fare", order) ** 2))
     levels = np.zeros(len(fare) - 1)
     for k in range(len(levels)):
-        total, worth = mean[: k + 1].sum(), mean[: k + 1] @ fare[: k + 1]
+        total = mean[: k + 1].sum()
+        worth = mean[: k + 1] @ fare[: k + 1]
         if worth > fare[k + 1] * total:
             levels[k] = total + spread[k] * NormalDist().inv_cdf(1 - fare[k + 1] * total / worth)
     return np.maximum.accumulate(np.maximum(levels, 0))
@@ -57,7 +59,8 @@ def _nested_limits(instance: Instance, method: str, order: Array) -> Array:
         if method == "dlp":
             return np.cumsum(solve_dlp(instance).sales[order][::-1])[::-1]
         raise InputError(f"{method} limits need one resource, of which every type takes as much")
-    seats, fares = instance.capacity[0] / size, instance.rewards[order]
+    seats = instance.capacity[0] / size
+    fares = instance.rewards[order]
     if method == "dlp":
         protected = np.cumsum(solve_dlp(instance).sales[order])[:-1]
     elif method == "emsr-b":
@@ -70,7 +73,8 @@ def _nested_limits(instance: Instance, method: str, order: Array) -> Array:
 
 def bounds_and_members(instance: Instance, limits: Limits, nested: bool) -> tuple[Array, Array]:
     """Each type's limit, and a matrix whose row i marks the types that count against limit i."""
-    types, order = instance.n_types, np.argsort(-instance.rewards, kind="stable")
+    types = instance.n_types
+    order = np.argsort(-instance.rewards, kind="stable")
     rank = np.argsort(order)
     if not isinstance(limits, str):
         bounds = one_each("limits", limits, types, "type", instance.labels)
@@ -79,7 +83,8 @@ def bounds_and_members(instance: Instance, limits: Limits, nested: bool) -> tupl
     else:
         joint = _nested_limits(instance, limits, order).round()
         bounds = (joint if nested else joint - np.append(joint[1:], 0))[rank]
-    return bounds.copy(), rank[:, None] <= rank if nested else np.eye(types, dtype=bool)
+    members = rank[:, None] <= rank if nested else np.eye(types, dtype=bool)
+    return bounds.copy(), members
 
 
 def limited_network(instance: Instance, limits: Limits, nested: bool) -> Network:
@@ -104,7 +109,8 @@ class BookingLimits(FromThePaper):
         return limited_network(instance, self.limits, isinstance(self, Nesting))
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        net, always = self._network(instance), np.ones(instance.n_types)
+        net = self._network(instance)
+        always = np.ones(instance.n_types)
         return lambda keys: by_chance(net, net.capacity.copy(), always, keys)
 
     def _algorithm(self, instance: Instance) -> Algorithm:

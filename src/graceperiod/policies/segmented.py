@@ -39,7 +39,10 @@ class _Segments:
     """One run's gate, fed with quotas y ~ Bin(arrivals expected in the segment, share)."""
 
     def __init__(self, gated: GuardedGate, keys: Keys, length: int) -> None:
-        self.gated, self.state, self.key, self.length = gated, gated.fresh(), keys.gate, length
+        self.gated = gated
+        self.state = gated.fresh()
+        self.key = keys.gate
+        self.length = length
         # Two streams, so that no draw depends on how many segments a chunk holds.
         self.rounding, self.rng = np.random.default_rng(keys.policy).spawn(2)
         self.share = np.zeros(len(self.state.intents))
@@ -50,7 +53,10 @@ class _Segments:
 
     def follow(self, market: Instance, share: Array, start: int, stop: int) -> None:
         """From `start` to `stop`, aim to accept `share` of the arrivals that `market` predicts."""
-        self.market, self.share, self.origin, self.stop = market, share, start, stop
+        self.market = market
+        self.share = share
+        self.origin = start
+        self.stop = stop
         self.state.intents["credit"] = self.owed()
         self.gated.steer(self.state, share)
 
@@ -60,7 +66,8 @@ class _Segments:
             chunk.start + (self.origin - chunk.start) % self.length, chunk.stop, self.length
         )
         expected = self.market.expected_arrivals(due, np.minimum(due + self.length, self.stop))
-        quotas, partial = expected * self.share, (self.share > 0) & (self.share < 1)
+        quotas = expected * self.share
+        partial = (self.share > 0) & (self.share < 1)
         trials = expected[:, partial] + self.rounding.random((len(due), partial.sum()))
         quotas[:, partial] = self.rng.binomial(trials.astype(np.int64), self.share[partial])
         return due, quotas
@@ -80,7 +87,8 @@ class _Forgetful(_Segments):
         granted = dict(zip(*self._quotas(chunk), strict=True))
         while len(chunk.arrivals):
             if chunk.start in granted:
-                self.left, self.missed = self.missed + granted[chunk.start], 0 * self.missed
+                self.left = self.missed + granted[chunk.start]
+                self.missed = 0 * self.missed
             part = chunk.arrivals[: self.length - chunk.start % self.length]
             wanted = self.left > 0
             for i in np.flatnonzero(wanted):  # cut where the first of the quotas is used up
@@ -114,7 +122,8 @@ class _Segmented(FromThePaper):
     def _planned(
         self, instance: Instance, schedule: Schedule, accumulate: bool = True
     ) -> RunFactory:
-        periods, planner = solve_periods(schedule, instance.periods), Replanner(instance)
+        periods = solve_periods(schedule, instance.periods)
+        planner = Replanner(instance)
         gated, length = self._parts(instance, 1 / 2 if periods == [0] else 1 / 3)
         # Case 2 of section 5.1: a grace period needs a whole segment between two plans.
         gap = math.ceil(2 * self.fairness.gamma)
@@ -201,13 +210,16 @@ class GPBidPriceOGD(_Segmented):
     assumes = "horizon"
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        blind, types = instance.replace(rates=None), instance.n_types
+        blind = instance.replace(rates=None)
+        types = instance.n_types
         gated, length = self._parts(blind, 2 / 3)
         start_unseen = BidPriceOGD(self.step)._prepare(blind.scaled(length))
 
         def start(keys: Keys) -> Run:
-            unseen, segments = start_unseen(keys), _Segments(gated, keys, length)
-            came, taken = np.zeros(types), np.zeros(types)
+            unseen = start_unseen(keys)
+            segments = _Segments(gated, keys, length)
+            came = np.zeros(types)
+            taken = np.zeros(types)
 
             def run(chunk: Chunk) -> None:
                 if chunk.start >= length:

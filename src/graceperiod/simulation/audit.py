@@ -1,24 +1,21 @@
 """Test any policy for fairness from its decisions alone. The method is in docs/audit.md."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from graceperiod.errors import InputError, chance
-from graceperiod.estimates import Estimate, proportion, rate_floor
+from graceperiod.estimates import proportion, rate_floor
 from graceperiod.model.fairness import Fairness, checked
 from graceperiod.model.instance import Array, Instance
 from graceperiod.policies.base import PolicyLike
 from graceperiod.policies.fair import Grace
 
-from .runs import draw_arrivals, simulate
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .audit_result import Audit, Witness
+from .runs import Runs, draw_arrivals, simulate
 
 _FORCED_SHARE = 0.2  # of the error rate; the rest is for chosen changes
 _BINS = 128  # for pools by spell or stock, each bin a quarter wider than the last
@@ -26,78 +23,12 @@ _WINDOWS = (8, 64, 512)
 _POOLS = 3 + len(_WINDOWS)
 
 
-class Witness(NamedTuple):
-    """Two customers of one type, counted from 0, most clearly treated differently."""
+class _History(NamedTuple):
+    """The customers of one type: their periods, and a row for each run of what they met."""
 
-    type: str
-    earlier: int
-    later: int
-    periods: tuple[int, int]
-    earlier_was: str
-    forced: bool
-    rate: float
-    """How often the later one got the other answer, given the earlier one's."""
-
-    def __str__(self) -> str:
-        return (
-            f"of {self.type}, when customer {self.earlier} is {self.earlier_was}, customer "
-            f"{self.later} {'finds no stock' if self.forced else 'is not'} in {self.rate:.1%} of "
-            "runs"
-        )
-
-
-@dataclass(frozen=True, repr=False)
-class Audit:
-    """What the runs show. Bounds hold all at once, except with chance `error_rate`."""
-
-    fairness: Fairness
-    error_rate: float
-    smallest_alpha: float
-    """Any smaller α is refuted."""
-    forced: Estimate
-    """The share of runs with a forced rejection."""
-    witness: Witness | None
-    table: pd.DataFrame
-    """The worst cell for each type, earlier outcome, gap and kind of pool."""
-    _profile: pd.DataFrame = field(compare=False)
-    too_little_data: bool = False
-    """Even a policy that tossed a coin for each customer would have passed."""
-    notes: tuple[str, ...] = ()
-
-    @property
-    def violated(self) -> bool:
-        return self.smallest_alpha > self.fairness.alpha or self.forced.low > self.fairness.delta
-
-    @property
-    def verdict(self) -> str:
-        return "refuted" if self.violated else "not refuted"
-
-    def __repr__(self) -> str:
-        scant = "There is too little data to tell: a coin toss would have passed too."
-        lines = [
-            f"Fairness at alpha = {self.fairness.alpha:g}, delta = {self.fairness.delta:.3g} is "
-            f"{self.verdict} (false alarms at most {100 * self.error_rate:g}%).",
-            *[scant] * self.too_little_data,
-            *[f"every alpha below {self.smallest_alpha:.3f} is refuted"]
-            * (self.smallest_alpha >= 1e-3),
-            f"runs with a forced rejection: {self.forced:.2%}",
-            f"worst pair: {self.witness or 'none in this sequence'}",
-        ]
-        if (
-            (cell := self.table.iloc[0])["pooled_by"] != "none"
-            and self.violated
-            and cell["changes"]
-        ):
-            lines.append(f"pooled by {cell['pooled_by']}, {cell['rate']:.1%} of such pairs differ")
-        return "\n  ".join([*lines, *self.notes])
-
-    def plot(self, title: str | None = None) -> "Figure":
-        """How often the witness's type changes decision, customer by customer."""
-        from graceperiod.book.figures.decisions import flip_profile
-
-        title = title or f"Fairness at α = {self.fairness.alpha:g} is {self.verdict}"
-        name = self.witness.type if self.witness else "any type"
-        return flip_profile(title, name, self._profile, self.fairness.alpha)
+    periods: Array
+    accepted: Array
+    forced: Array
 
 
 def _binned(amount: Array) -> Array:
@@ -146,13 +77,15 @@ def _worst_cells(
     for pool, cells, size in _groupings(accepted, stock, gap):
         for outcome, given in (("accepted", accepted[:, :-gap]), ("rejected", ~accepted[:, :-gap])):
             changes = separated & given
-            hits, trials = _counts(changes, cells, size), _counts(given, cells, size)
+            hits = _counts(changes, cells, size)
+            trials = _counts(given, cells, size)
             if not trials.any():
                 continue
             low = np.zeros(size)
             low[hits > 0] = rate_floor(hits[hits > 0], trials[hits > 0], error_rate / size)
             cell = np.lexsort((trials, hits, low))[-1]
-            k, n = int(hits[cell]), int(trials[cell])
+            k = int(hits[cell])
+            n = int(trials[cell])
             position = int(np.argmax((changes & (cells == cell)).sum(axis=0)))
             yield {
                 "earlier": outcome,
@@ -169,7 +102,8 @@ def _worst_cells(
 
 def _profile(accepted: Array, forced: Array) -> pd.DataFrame:
     """Per position: how many runs had the customer accepted or rejected, and what came next."""
-    before, after = accepted[:, :-1], accepted[:, 1:]
+    before = accepted[:, :-1]
+    after = accepted[:, 1:]
     events = {
         "accepted": before,
         "rejected": ~before,
@@ -185,10 +119,15 @@ def _witness(
 ) -> Witness:
     """The pair behind the `worst` row of the table or, given None, the likeliest forced one."""
     if worst is None:
-        first, gap, outcome = int(forced.sum(axis=0).argmax()) - 1, 1, "accepted"
+        first = int(forced.sum(axis=0).argmax()) - 1
+        gap = 1
+        outcome = "accepted"
     else:
-        first, gap, outcome = int(worst["position"]), int(worst["gap"]), worst["earlier"]
-    given, later = accepted[:, first] == (outcome == "accepted"), first + gap
+        first = int(worst["position"])
+        gap = int(worst["gap"])
+        outcome = worst["earlier"]
+    given = accepted[:, first] == (outcome == "accepted")
+    later = first + gap
     differs = forced[:, later] if worst is None else accepted[:, later] != accepted[:, first]
     when = (int(periods[first]), int(periods[later]))
     return Witness(name, first, later, when, outcome, worst is None, float(differs[given].mean()))
@@ -200,6 +139,24 @@ def _trusts_rates(policy: PolicyLike) -> bool:
     if isinstance(policy, Grace):
         return _trusts_rates(policy.policy)
     return getattr(policy, "assumes", None) == "rates"
+
+
+def _histories(runs: Runs) -> dict[str, _History]:
+    """For each type that has a pair of customers."""
+    histories = {}
+    for i, name in enumerate(runs.instance.type_names):
+        periods = np.flatnonzero(runs.arrivals[0] == i)
+        if len(periods) > 1:
+            accepted = runs.accepted[:, periods]
+            forced = runs.no_stock[:, periods]
+            forced[:, 0] = False
+            forced[:, 1:] &= accepted[:, :-1]
+            histories[name] = _History(periods, accepted, forced)
+    if not histories:
+        raise InputError(
+            "no type has two customers in these arrivals, so there is no pair to audit"
+        )
+    return histories
 
 
 def audit(
@@ -220,29 +177,15 @@ def audit(
             promises δ only on average, so δ is then tested on fresh customers in each run.
         error_rate: the most often that a fair policy may be refuted.
     """
-    fairness, error_rate, drawn = (
-        checked(fairness),
-        chance("error_rate", error_rate),
-        arrivals is None,
-    )
-    arrivals = draw_arrivals(instance, seed) if arrivals is None else arrivals
+    fairness = checked(fairness)
+    error_rate = chance("error_rate", error_rate)
+    sequence = draw_arrivals(instance, seed) if arrivals is None else arrivals
     options: dict[str, Any] = {"replications": replications, "seed": seed, "n_jobs": n_jobs}
-    runs = simulate(instance, policy, arrivals=arrivals, record=True, **options)
-    assert runs.arrivals is not None and runs.accepted is not None
-    assert runs.sold is not None and runs.no_stock is not None
-    types, stock = runs.arrivals[0], _stock_bins(instance, runs.arrivals[0], runs.sold)
+    runs = simulate(instance, policy, arrivals=sequence, record=True, **options)
+    histories = _histories(runs)
 
-    histories = {}
-    for i, name in enumerate(instance.type_names):
-        if len(periods := np.flatnonzero(types == i)) > 1:
-            accepted, forced = runs.accepted[:, periods], runs.no_stock[:, periods]
-            forced[:, 0] = False
-            forced[:, 1:] &= accepted[:, :-1]
-            histories[name] = (periods, accepted, forced)
-    if not histories:
-        raise InputError(
-            "no type has two customers in these arrivals, so there is no pair to audit"
-        )
+    # The first promise: chosen changes.
+    stock = _stock_bins(instance, runs.arrivals[0], runs.sold)
     gaps = [gap for gap in (2**k for k in range(21)) if gap == 1 or gap < fairness.window]
     share = error_rate * (1 - _FORCED_SHARE) / (2 * len(histories) * (len(gaps) + _POOLS))
     table = pd.DataFrame(
@@ -254,8 +197,12 @@ def audit(
     )
     table["smallest_alpha"] = table["low"] / table["allowed"] * fairness.alpha
     table = table.sort_values(["smallest_alpha", "changes"], ascending=False, ignore_index=True)
+    worst = table.iloc[0]
+    keeps_alpha = worst["smallest_alpha"] <= fairness.alpha
+
+    # The second: forced rejections.
     notes = []
-    if _trusts_rates(policy) and drawn:
+    if _trusts_rates(policy) and arrivals is None:
         runs = simulate(instance, policy, **options)
     elif _trusts_rates(policy):
         notes.append(
@@ -268,17 +215,27 @@ def audit(
         )
     count = int(np.count_nonzero(runs.forced))
     runs_forced = proportion(count, len(runs.forced), 2 * error_rate * _FORCED_SHARE)
+    keeps_delta = runs_forced.low <= fairness.delta
 
-    worst = table.iloc[0]
-    name, witness = worst["type"], None
-    if worst["smallest_alpha"] <= fairness.alpha and runs_forced.low > fairness.delta:
-        name = max(histories, key=lambda name: histories[name][2].sum(axis=0).max())
-        witness = _witness(name, *histories[name], None) if histories[name][2].any() else None
+    name = worst["type"]
+    witness = None
+    if keeps_alpha and not keeps_delta:
+        name = max(histories, key=lambda name: histories[name].forced.sum(axis=0).max())
+        if histories[name].forced.any():
+            witness = _witness(name, *histories[name], None)
     elif worst["changes"]:
         witness = _witness(name, *histories[name], worst)
-    smallest, profile = float(worst["smallest_alpha"]), _profile(*histories[name][1:])
-    pairs = max(accepted[:, 1:].size for _, accepted, _ in histories.values())
-    scant = rate_floor(pairs // 4, pairs // 2, share) <= min(fairness.alpha, 0.25)
-    scant &= smallest <= fairness.alpha and runs_forced.low <= fairness.delta
-    found = smallest, runs_forced, witness, table, profile
-    return Audit(fairness, error_rate, *found, bool(scant), tuple(notes))
+
+    pairs = max(history.accepted[:, 1:].size for history in histories.values())
+    a_coin_passes = rate_floor(pairs // 4, pairs // 2, share) <= min(fairness.alpha, 0.25)
+    return Audit(
+        fairness=fairness,
+        error_rate=error_rate,
+        smallest_alpha=float(worst["smallest_alpha"]),
+        forced=runs_forced,
+        witness=witness,
+        table=table,
+        _profile=_profile(histories[name].accepted, histories[name].forced),
+        too_little_data=bool(a_coin_passes and keeps_alpha and keeps_delta),
+        notes=tuple(notes),
+    )

@@ -1,9 +1,9 @@
 """Policies side by side on the same customers: on one instance, or on many."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -149,13 +149,8 @@ def sweep(
         raise InputError("instances must map keys to instances, such as {1000: single_leg(1000)}")
     groups: dict[tuple[Hashable, str], list[Any]] = {}
     for k, (key, instance) in enumerate(instances.items()):
-        parts = int(
-            np.ceil(
-                whole_number("replications", replications)
-                * checked_instance(instance).periods
-                / PART_PERIODS
-            )
-        )
+        periods = whole_number("replications", replications) * checked_instance(instance).periods
+        parts = math.ceil(periods / PART_PERIODS)
         own_seed = whole_number("seed", seed, 0) + k if independent else seed
         for name, policy in _named(policies(instance) if callable(policies) else policies).items():
             groups[key, name] = jobs_for(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -22,29 +23,31 @@ class CustomerStream:
     def __init__(
         self, instance: Instance, given: Array | None = None, chunked: bool = True
     ) -> None:
-        self.given, self.purchase = given, instance.purchase.copy()
+        self.given = given
+        self.purchase = instance.purchase.copy()
         self.periods = instance.periods if given is None else len(given)
         if given is None:
             if instance.rates is None:
                 raise InputError("the instance has rates=None, so pass arrivals= to simulate it")
-            constant = instance.rates.ndim == 1
-            self.draw = coins.draw_constant if constant else coins.draw_varying
-            self.table = (
-                coins.alias_table(instance.rates) if constant else (instance.rates.cumsum(axis=1),)
-            )
+            if instance.rates.ndim == 1:
+                self.draw = partial(coins.draw_constant, *coins.alias_table(instance.rates))
+            else:
+                self.draw = partial(coins.draw_varying, instance.rates.cumsum(axis=1))
         size = self.size = min(CHUNK, self.periods) if chunked else self.periods
         self.buffer = np.empty(size, np.int32), np.ones(size, bool), np.empty(size, np.uint8)
-        self.choosy = bool((self.purchase < 1).any())
+        self.some_do_not_buy = bool((self.purchase < 1).any())
 
     def chunks(self, keys: coins.Keys) -> Iterator[Chunk]:
         for start in range(0, self.periods, self.size):
             chunk = Chunk(start, *(part[: self.periods - start] for part in self.buffer))
             if self.given is None:
-                self.draw(*self.table, keys.arrivals, start, chunk.arrivals)  # type: ignore[call-arg]
+                self.draw(keys.arrivals, start, chunk.arrivals)
             else:
                 chunk.arrivals[:] = self.given[start : chunk.stop]
-            if self.choosy:
-                coins.draw_purchases(self.purchase, keys.purchases, *chunk[:3])
+            if self.some_do_not_buy:
+                coins.draw_purchases(
+                    self.purchase, keys.purchases, start, chunk.arrivals, chunk.buys
+                )
             yield chunk
 
 
@@ -61,22 +64,25 @@ class Job:
 
     def __call__(self) -> dict[str, Array]:
         """Arrays with one row per replication."""
-        market = CustomerStream(self.instance, self.arrivals, self.policy.chunked)
-        start, solver = self.policy._prepare(self.instance), Solver(self.instance)
+        customers = CustomerStream(self.instance, self.arrivals, self.policy.chunked)
+        start = self.policy._prepare(self.instance)
+        solver = Solver(self.instance)
         rows: list[dict[str, Array]] = []
         for replication in self.replications:
             keys = coins.keys_for(self.seed, replication)
-            run, tally, kept = start(keys), Tally(self.instance.n_types), []
-            for chunk in market.chunks(keys):
+            run = start(keys)
+            tally = Tally(self.instance.n_types)
+            kept = []
+            for chunk in customers.chunks(keys):
                 run(chunk)
-                tally.add(*chunk[1:])
+                tally.add(chunk.arrivals, chunk.buys, chunk.out)
                 if self.record:
                     kept.append((chunk.arrivals.copy(), chunk.out.copy(), chunk.buys.copy()))
             row = tally.totals()
-            if (case := (self.instance, row["buyers"].tobytes())) not in self.known:
-                self.known[case] = (
-                    solver.forget().solve(self.instance.capacity, row["buyers"]).value
-                )
+            case = self.instance, row["buyers"].tobytes()
+            if case not in self.known:
+                plan = solver.forget().solve(self.instance.capacity, row["buyers"])
+                self.known[case] = plan.value
             row["hindsight"] = np.array(self.known[case])
             if self.record:
                 row["arrivals"], codes, buys = map(np.concatenate, zip(*kept, strict=True))

@@ -108,7 +108,8 @@ def jobs_for(
 ) -> list[Job]:
     """Check the arguments, and share the replications among at most `parts` jobs."""
     checked_instance(instance)
-    count, seed = whole_number("replications", replications), whole_number("seed", seed, 0)
+    count = whole_number("replications", replications)
+    seed = whole_number("seed", seed, 0)
     given = None if arrivals is None else checked_arrivals(instance, arrivals)
     if given is not None and instance.horizon is None:
         instance = instance.replace(horizon=len(given))

@@ -54,7 +54,8 @@ def worst_tidy_shape(leg: Instance, policy: PolicyLike, seed: int = 0) -> Array:
     and a share of the stock. With more than three types, a sample of the orders is tried.
     """
     rng = np.random.default_rng(seed)
-    types, quarters = leg.n_types, [0.25, 0.5, 0.75, 1]
+    types = leg.n_types
+    quarters = [0.25, 0.5, 0.75, 1]
     if types <= 3:
         pairs = product(permutations(range(types)), product(quarters, repeat=types))
         shapes = [np.column_stack(pair) for pair in pairs]

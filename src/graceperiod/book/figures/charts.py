@@ -107,11 +107,10 @@ def frontier(title: str, rows: Sequence[Mapping[str, Any]]) -> Picture:
     """Revenue against envy, from `baselines.standings`. Fair policies' marks are filled."""
     figure, (ax,) = canvas(title, height=4.2)
     for row, marker in zip(rows, cycle("os^DvP<>Xh")):
-        (x, xerr), (y, yerr) = (
-            error_bars([row["envious"]]),
-            error_bars([row["revenue ÷ hindsight"]]),
-        )
-        shade, fair = colour(row["policy"]), row["meets (α, δ)"] == "yes"
+        (x, xerr) = error_bars([row["envious"]])
+        (y, yerr) = error_bars([row["revenue ÷ hindsight"]])
+        shade = colour(row["policy"])
+        fair = row["meets (α, δ)"] == "yes"
         look = {"color": shade, "mfc": shade if fair else "white", "ms": 7, "lw": 1}
         ax.errorbar(x, y, yerr, xerr, marker, label=row["policy"], **look)
     ax.set_xscale("symlog", linthresh=1)

@@ -30,7 +30,8 @@ def stacked(
         accepted = runs.accepted[:, runs.arrivals[0] == kind] if hasattr(runs, "accepted") else runs
         numbers = np.arange(accepted.shape[1])[shown or slice(None)] + 1
         accepted = accepted[:, shown or slice(None)]
-        shades, rows = ListedColormap([_REJECTED, colour(name)]), accepted[:_ROWS]
+        shades = ListedColormap([_REJECTED, colour(name)])
+        rows = accepted[:_ROWS]
         extent = (numbers[0] - 0.5, numbers[-1] + 0.5, len(rows) + 0.5, 0.5)
         top.imshow(
             rows, shades, vmin=0, vmax=1, aspect="auto", extent=extent, interpolation="nearest"

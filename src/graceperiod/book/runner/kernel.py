@@ -98,7 +98,8 @@ def execute(
     log.handlers, log.propagate = [_Relay()], False
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # it dumps the cell that Ctrl-C stops
     with tempfile.TemporaryDirectory() as folder, _kernel_environment(Path(folder), variables):
-        source, result = Path(folder, "source.ipynb"), Path(folder, "result.ipynb")
+        source = Path(folder, "source.ipynb")
+        result = Path(folder, "result.ipynb")
         source.write_text(written(notebook), encoding="utf-8")
         try:
             done = papermill.execute_notebook(
