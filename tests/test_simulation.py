@@ -153,9 +153,10 @@ def test_dask_gives_the_same_results_when_a_worker_is_lost(cluster, tmp_path):
     assert there.table.equals(gp.sweep(LEGS, policies, replications=6).table)
 
 
-def test_the_runner_sends_sweeps_to_the_scheduler(cluster, command, tmp_path):
+def test_the_runner_sends_sweeps_to_the_scheduler(cluster, command, tmp_path, monkeypatch):
     from distributed import Client, get_task_stream
 
+    monkeypatch.delenv("GRACEPERIOD_STRICT")  # this run is too small for its conclusions
     small = ["-p", "horizons", "[1000, 2000]", "-p", "replications", 3]
     with Client(cluster) as client, get_task_stream(client) as stream:
         code, _, err = command("reproduce", "05", "--out", tmp_path, "--scheduler", cluster, *small)
