@@ -1,11 +1,12 @@
 """Learning from a history on one resource. All the sellers here are synthetic."""
 
 import json
+import shutil
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
+from test_stored_best import STORED, continues_exactly
 from tqdm import tqdm
 
 import graceperiod as gp
@@ -20,7 +21,7 @@ from graceperiod.engine.stock import ACCEPTED
 from graceperiod.policies.base import Chunk
 
 FAIRNESS = gp.Fairness(0.1, 0.02)
-STORED = Path(__file__).parent / "stored"
+SAMPLE = STORED / "best_gate_v3" / "learned.json"
 MARKET = gp.Instance([150, 110, 70], [[1]] * 3, [40], [0.1, 0.2, 0.1], 150)
 
 
@@ -176,18 +177,16 @@ def test_a_live_gate_decides_as_the_simulator_also_after_saving(policy, tmp_path
         assert said == runs.accepted[0][types >= 0].tolist()
 
 
-@pytest.mark.parametrize("name", ["learned", "bid_prices"])
-def test_a_stored_gate_continues_whatever_becomes_of_the_constants(name, monkeypatch):
-    monkeypatch.setattr(learning, "_REACH", 1.0)
-    monkeypatch.setattr(learning, "_LEVELS", 2)
-    monkeypatch.setattr(variation, "_BUSY", 9)
-    expected = json.loads((STORED / f"gate_{name}_answers.json").read_text())
-    gate = gp.Gate.load(STORED / f"gate_{name}.json")
-    assert answers(gate, expected["types"]) == expected["answers"]
+def test_the_stored_sample_would_show_a_change_of_its_rule(tmp_path):
+    saved = json.loads(SAMPLE.read_text())
+    saved["best"]["recipe"]["reach"] /= 2
+    (tmp_path / "learned.json").write_text(json.dumps(saved))
+    shutil.copy(SAMPLE.with_stem("learned_answers"), tmp_path)
+    assert continues_exactly(SAMPLE) and not continues_exactly(tmp_path / "learned.json")
 
 
 def test_a_damaged_rule_is_refused():
-    saved = json.loads((STORED / "gate_learned.json").read_text())
+    saved = json.loads(SAMPLE.read_text())
     saved["best"]["recipe"]["weights"].pop()
     with pytest.raises(gp.InputError, match="damaged"):
         gp.Gate.from_json(json.dumps(saved))

@@ -19,6 +19,7 @@ from .variation import drawn, forecast, varied
 _LEVELS = 5
 _REACH = 3.5
 _SCREENING = 16  # steps' worth of runs, to choose where to start
+_MEASURING = 20  # steps' worth of runs, at most, to measure a risk
 _STEPS = 60
 _SETTLING = 0.7  # of the steps; the weights of the rest are averaged
 _FEWEST_RUNS, _MOST_RUNS = 150, 1_200  # in a step
@@ -57,7 +58,8 @@ def rehearsed(rule: Rule, instance: Instance, sequences: Sequences, count: int) 
     return runs
 
 
-def _with_margin(rule: Rule, margin: float) -> Rule:
+def with_margin(rule: Rule, margin: float) -> Rule:
+    """With each threshold higher by `margin` times its `SPREAD`."""
     weights = rule.weights.copy()
     weights[..., SPREAD] += margin
     return rule._replace(weights=weights)
@@ -104,6 +106,7 @@ class Learner:
         self.instance = instance
         self.beta = beta
         self.runs = affordable_runs(instance, history, beta) or _FEWEST_RUNS
+        self.most_measured = _MEASURING * self.runs
         requests = max(_requests(history), 1.0)
         self.tried = min(_TRIED_CHOICES / (beta * requests), 1.0)
 
@@ -159,7 +162,7 @@ class Learner:
         return rule._replace(weights=np.mean(settled, axis=0))
 
     def _is_within(self, rule: Rule, allowed: Sequence[float]) -> bool:
-        count = int(min(_FORCED_RUNS / allowed[0], _STEPS * self.runs))
+        count = min(int(_FORCED_RUNS / allowed[0]), self.most_measured)
         for sample, most in zip(self.samples, allowed, strict=True):
             if rehearsed(rule, self.instance, sample, count)["forced"].mean() > most:
                 return False
@@ -170,8 +173,8 @@ class Learner:
         low, high = 0.02, _MOST_MARGIN
         for _ in range(6):
             middle = math.sqrt(low * high)
-            if self._is_within(_with_margin(rule, _LEAST_MARGIN + middle), allowed):
+            if self._is_within(with_margin(rule, _LEAST_MARGIN + middle), allowed):
                 high = middle
             else:
                 low = middle
-        return _with_margin(rule, _LEAST_MARGIN + high)
+        return with_margin(rule, _LEAST_MARGIN + high)

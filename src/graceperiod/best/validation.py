@@ -8,7 +8,7 @@ import numpy as np
 
 from graceperiod.model.instance import Array, Instance
 
-from .learning import Learner, rehearsed
+from .learning import Learner, rehearsed, with_margin
 from .thresholds import Rule
 from .variation import packed
 
@@ -19,10 +19,11 @@ _FOLDS = 3
 _STRETCH = 7  # sequences that are held out together, as neighbouring dates are alike
 _HELD_OUT_WEIGHT = 0.632  # Efron's, for rules that were fitted on about two thirds of the data
 _FORCED_RUNS = 40  # expected in a fold, at a risk of δ
-_MOST_RUNS = 60_000
 _AIM = 0.9  # in δ, for the risk on new sequences
 _NEAR = 1.5  # in δ: from here the risk is taken to fall in proportion, and is not measured again
-_ROUNDS = 4
+_ROUNDS = 2
+_DEEPEST_CUT = 0.3  # in a round
+_MARGINS = 0.1, 0.25, 0.6, 1.5, 4.0, 10.0
 
 
 class Validated(NamedTuple):
@@ -71,16 +72,31 @@ def validated(
     for fold in folds:
         fitted.append(fold.learner.fit(allowed))
         progress()
-    count = int(min(_FORCED_RUNS / delta, _MOST_RUNS))
-    for _ in range(_ROUNDS):
-        judged = [
-            fold.judge(fold.learner.calibrated(rule, allowed), count)
-            for fold, rule in zip(folds, fitted, strict=True)
+    count = max(min(int(_FORCED_RUNS / delta), folds[0].learner.most_measured), 5 * len(history))
+
+    def judged(rules: Sequence[Rule], margin: float) -> Array:
+        figures = [
+            fold.judge(with_margin(rule, margin), count)
+            for fold, rule in zip(folds, rules, strict=True)
         ]
-        revenue, risk = np.average(judged, axis=0, weights=[fold.share for fold in folds])
-        allowed[0] *= _AIM * delta / max(risk, _AIM * delta)
+        return np.average(figures, axis=0, weights=[fold.share for fold in folds])
+
+    for _ in range(_ROUNDS):
+        rules = [
+            fold.learner.calibrated(rule, allowed) for fold, rule in zip(folds, fitted, strict=True)
+        ]
+        revenue, risk = judged(rules, 0)
+        allowed[0] *= np.clip(_AIM * delta / max(risk, 1e-12), _DEEPEST_CUT, 1)
         if risk <= _NEAR * delta:
-            learner = Learner(instance, history, beta)
-            rule = learner.calibrated(learner.fit(allowed, start=fitted), allowed)
-            return Validated(rule, float(revenue))
-    return None
+            break
+    margin = 0.0
+    if risk > _NEAR * delta:  # the held-out sequences hold a danger that the copies lack
+        for margin in _MARGINS:
+            revenue, risk = judged(rules, margin)
+            if risk <= delta:
+                break
+        else:
+            return None
+    learner = Learner(instance, history, beta)
+    rule = learner.calibrated(learner.fit(allowed, start=fitted), allowed)
+    return Validated(with_margin(rule, margin), float(revenue))
