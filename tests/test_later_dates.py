@@ -114,7 +114,7 @@ def test_the_command_reports_on_one_hotel_of_two(command, tmp_path):
     assert 0 < best["cost low"] < best["cost"] < costs.loc[later_dates.SAFE_SET, "cost"]
     assert f"fairness cost {best['cost']:.1%}" in " ".join(out.split())
     assert best["runs forced"] < 0.15 < costs.loc[later_dates.UNFAIR, "runs forced"]
-    assert "'=agency" in (tmp_path / "out" / "tables" / "17_refused.csv").read_text()
+    assert "'=agency" in (tmp_path / "out" / "tables" / "17_refused_1.csv").read_text()
 
 
 def test_the_examples_in_the_docs_run(capsys):

@@ -135,6 +135,18 @@ class SeasonTrial:
         bids = _Selling(BidPrices().seller(fitted.instance, fairness))  # GPBidPrice, without LPs
         self._add(f"GP bid prices, α = {fairness.alpha:g}", bids, -(-self._replications // 2))
 
+    def refused(self, policies: Sequence[str]) -> list[Row]:
+        instance, rows = self.season.tried.instance, []
+        for k, type_name in enumerate(instance.type_names):
+            row: Row = {"type": type_name, "price": float(instance.rewards[k])}
+            row["requests a date"] = float(self.replays[UNFAIR][f"asked {k}"].mean())
+            for name in policies:
+                runs = self.replays[name]
+                share = across_dates(runs[f"refused {k}"], runs[f"asked {k}"])
+                row[name] = share._replace(high=float(np.minimum(share.high, 1)))
+            rows.append(row)
+        return rows
+
 
 class LaterDates:
     """Fits and replays every season. Its methods give the rows of a report's tables."""
@@ -196,7 +208,7 @@ class LaterDates:
             verdict = {
                 "yes": "which keeps",
                 "no": "which breaks",
-                "unclear": "too near to tell from",
+                "unclear": "which these dates cannot tell apart from",
             }
             sentences += [
                 f"At α = {alpha:g}, fairness cost {cost.value:z.1%} of the strongest unfair "
@@ -248,18 +260,7 @@ class LaterDates:
             for trial in self.trials
         ]
 
-    def refused(self) -> list[Row]:
-        """For each season and type, the share of its requests that each policy refused."""
-        rows = []
-        for trial in self.trials:
-            instance = trial.season.tried.instance
-            for k, type_name in enumerate(instance.type_names):
-                row: Row = {"dates": trial.season.name, "type": type_name}
-                row["price"] = float(instance.rewards[k])
-                row["requests a date"] = float(trial.replays[UNFAIR][f"asked {k}"].mean())
-                for name in (UNFAIR, *map(best_fair_name, self.alphas), SAFE_SET):
-                    runs = trial.replays[name]
-                    share = across_dates(runs[f"refused {k}"], runs[f"asked {k}"])
-                    row[name] = share._replace(high=float(np.minimum(share.high, 1)))
-                rows.append(row)
-        return rows
+    def refused(self) -> dict[str, list[Row]]:
+        """For each season, a row for each type with the share that each policy refused."""
+        names = UNFAIR, *map(best_fair_name, self.alphas), SAFE_SET
+        return {trial.season.name: trial.refused(names) for trial in self.trials}

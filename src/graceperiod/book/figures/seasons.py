@@ -17,7 +17,7 @@ def cost_and_risk(rows: Sequence[Mapping[str, Any]], delta: float) -> Picture:
     """From `LaterDates.by_season`. A mark is filled only if its runs kept δ."""
     policies = list(dict.fromkeys(row["policy"] for row in rows))
     seasons = list(dict.fromkeys(row["dates"] for row in rows))
-    title = f"Cost and risk by season. A hollow mark is above δ, at {100 * delta:g}% of runs forced"
+    title = f"Cost and risk by season. Hollow marks were forced in over {100 * delta:g}% of runs"
     height = 1.7 + len(policies) * (0.15 + 0.12 * len(seasons))
     figure, axes = canvas(title, 1, 2, height, sharey=True)
     markers = dict(zip(seasons, cycle(_MARKERS)))
@@ -33,11 +33,12 @@ def cost_and_risk(rows: Sequence[Mapping[str, Any]], delta: float) -> Picture:
     cost.set_yticks(range(len(policies)), policies)
     cost.set(ylim=(len(policies) - 0.5, -0.5), xlabel="revenue given up, of the strongest unfair")
     cost.axvline(0, color=BOUND, lw=0.8)
-    cost.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    cost.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     risk.set_xscale("symlog", linthresh=delta)
     risk.set(xlim=(-0.1 * delta, 1.1), xlabel="runs forced (the line is δ)")
     risk.axvline(delta, color=BOUND, lw=0.8)
-    risk.xaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:g}%"))
+    for ax in axes:
+        ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:zg}%"))
     keys = [cost.plot([], [], marker, color="0.4", ms=5)[0] for marker in markers.values()]
     figure.legend(keys, seasons, loc="outside lower center", ncols=len(seasons))
     return figure
