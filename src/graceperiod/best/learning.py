@@ -99,7 +99,8 @@ def _direction(slope: Array, moments: Array) -> Array:
 class Learner:
     """Fits rules to one history.
 
-    Its methods take `allowed`, the two risks. With a β of 1 and no limit, the rule is unfair.
+    Its methods take `allowed`: the risk on the copies, and that on customers from the rates. With a
+    β of 1 and no such limits, the rule is unfair.
     """
 
     def __init__(self, instance: Instance, history: Sequence[Array], beta: float) -> None:
@@ -130,9 +131,8 @@ class Learner:
         rules = [Rule(table, own, _REACH, sizes, rewards, self.beta) for own in candidates]
         count = _SCREENING * self.runs // len(rules)
         results = [rehearsed(rule, instance, self.samples[0], count) for rule in rules]
-        return rules[
-            np.argmax([(runs["revenue"] - mu * runs["forced"]).mean() for runs in results])
-        ]
+        worth = [(runs["revenue"] - mu * runs["forced"]).mean() for runs in results]
+        return rules[np.argmax(worth)]
 
     def fit(self, allowed: Sequence[float] | None, start: Sequence[Rule] = ()) -> Rule:
         """From the best of some rules, or from a guess. Each price moves until its risk is met."""
@@ -148,8 +148,8 @@ class Learner:
         settled = []
         for step in range(_STEPS):
             done = step / _STEPS
-            band = self.notable * (2 - 1.3 * done)
-            slope *= 0.7
+            band = self.notable * (2 - 1.3 * done)  # it narrows, as the steps shorten below
+            slope *= 0.7  # both are running sums, in which earlier steps fade
             moments *= 0.8
             for k, (sample, count) in enumerate(zip(self.samples, counts, strict=True)):
                 lesson = Lesson(prices[k], self.slight, band, self.tried, slope, moments)
