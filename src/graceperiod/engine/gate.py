@@ -75,7 +75,8 @@ def _decide_block(
     start: int, arrivals: Array, buys: Array, wanted: Array, out: Array,
 ) -> None:  # fmt: skip
     """The mechanism. In a `quiet` block no reserve is within reach, so sales are only counted."""
-    net, guard, beta, band = setup.net, setup.guard, setup.beta, setup.band[step]
+    net, guard, beta = setup.net, setup.guard, setup.beta
+    band = setup.band[step]
     remaining, is_open, intents, accounts, _ = state
     guarded = setup.guarded and not quiet
     k: Index = -1
@@ -118,7 +119,8 @@ def _decide_block(
         if quiet:
             sales[i] += accept & buys[k]
         elif (was_open or accept) and not covered and not fits(net, remaining, i):
-            out[k], accept = NO_STOCK, False
+            out[k] = NO_STOCK
+            accept = False
             intent.forced |= was_open
         elif accept and buys[k]:
             take(net, remaining, i, 1)
@@ -128,7 +130,8 @@ def _decide_block(
             intent.credit -= 1
         if accept != was_open and not quiet:
             expire_quotes(net, accounts, i)
-        is_open[i], intent.seen = accept, True
+        is_open[i] = accept
+        intent.seen = True
 
 
 @kernel
@@ -149,7 +152,8 @@ def _coast(
                 and coin(key, start + np.int64(k)) < beta
             ):
                 return np.int64(k)
-            out[k], intent.credit = accept, credit - accept
+            out[k] = accept
+            intent.credit = credit - accept
             sales[i] += accept & buys[k]
     return len(arrivals)
 
@@ -164,7 +168,9 @@ def decide(
     Credit comes from `wanted`, one unit for each customer that another policy accepted, and from
     `quotas`, one row granted in each period listed in `due`.
     """
-    net, knots, intents = setup.net, setup.guard.future.knots, state.intents
+    net = setup.net
+    knots = setup.guard.future.knots
+    intents = state.intents
     sales = np.zeros(len(intents), np.int64)
     done = step = granted = 0
     while done < len(arrivals):

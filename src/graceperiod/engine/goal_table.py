@@ -60,7 +60,8 @@ def _add_gated(leg: Leg, rates: Array, mu: float, later: Array, now: Array, goal
     layers, beta = len(later), leg.beta
     gains = np.zeros((layers, leg.slots))
     for i, others in np.ndindex(goals.shape[:2]):
-        size, digit, buys = leg.sizes[i], leg.radix**i, leg.purchase[i]
+        size, buys = leg.sizes[i], leg.purchase[i]
+        digit = leg.radix**i
         new = others // digit * digit * leg.radix + others % digit
         opened, closed = new + OPEN % leg.radix * digit, new + CLOSED % leg.radix * digit
         for first, last in ((0, leg.top + 1), (leg.top + 1, leg.slots)):
@@ -68,7 +69,8 @@ def _add_gated(leg: Leg, rates: Array, mu: float, later: Array, now: Array, goal
 
             # What accepting gains over rejecting, where the request fits. That sets the goal.
             for layer in range(layers):
-                reward, gain = leg.rewards[i] * (layer == 0), gains[layer]
+                reward = leg.rewards[i] * (layer == 0)
+                gain = gains[layer]
                 sold, kept = later[layer, opened, first:], later[layer, opened, fits:]
                 rejected = later[layer, closed, fits:]
                 for s in range(last - fits):
@@ -81,7 +83,8 @@ def _add_gated(leg: Leg, rates: Array, mu: float, later: Array, now: Array, goal
             gates = ((new, 0.0, 1.0), (opened, 1 - beta, 1.0), (closed, 0.0, beta))
             for layer, kind in np.ndindex(layers, leg.radix):
                 gate, least, most = gates[kind]
-                rate, gain, rejected = rates[layer, i], gains[layer], later[layer, closed, fits:]
+                rate = rates[layer, i]
+                gain, rejected = gains[layer], later[layer, closed, fits:]
                 value = now[layer, gate, fits:]
                 for s in range(len(goal)):
                     value[s] += rate * (rejected[s] + (most if goal[s] else least) * gain[s])
@@ -154,7 +157,9 @@ def looked_up(
     i: Index,
 ) -> bool:
     """The goal for a customer of type i."""
-    leg, digit, others = table.leg, -1, 0
+    leg = table.leg
+    digit = -1  # of type i, among the gates
+    others = 0  # the other gates, as one number
     for position in range(len(leg.gated) - 1, -1, -1):
         k = leg.gated[position]
         if k == i:

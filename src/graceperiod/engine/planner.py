@@ -62,7 +62,8 @@ def _best_plan(
     first, used = net.first, net.resource
     load, variance, price, steepness = np.zeros((4, len(stock)))
     gain, exposure = np.zeros((2, len(plan)))  # sales and variance that a share of 1 would add
-    weight, revenue = np.empty(len(used)), 0.0
+    weight = np.empty(len(used))
+    revenue = 0.0
 
     for k in range(len(plan)):
         ahead, seen = future[k], intents[k].seen
@@ -90,7 +91,8 @@ def _best_plan(
 
     for _ in range(planner.passes):
         for k in range(len(plan)):
-            income, cost, slope = planner.rewards[k] * gain[k], 0.0, 0.0
+            income = planner.rewards[k] * gain[k]
+            cost = slope = 0.0
             for link in range(first[k], first[k + 1]):
                 cost += weight[link] * price[used[link]]
             if plan[k] == (income >= cost):
