@@ -13,6 +13,7 @@ import yaml
 from packaging.requirements import Requirement
 
 import graceperiod as gp
+from graceperiod import book
 from graceperiod.book import INCONCLUSIVE
 from graceperiod.book.scorecard import collect, judged
 
@@ -96,12 +97,14 @@ def test_links_lead_somewhere(path):
     assert [target for target in targets if not (path.parent / target).exists()] == []
 
 
-def test_the_readme_names_every_main_result_that_does_not_simply_hold():
-    readme, rows = text_of(ROOT / "README.md"), collect()[0]
-    main = rows[(rows["kind"] == "main result") & (rows["verdict"] != "holds")]
-    for row in main.itertuples():
-        line = next(line for line in readme.splitlines() if line.startswith(f"| {row.verdict} |"))
-        assert row.where.partition(",")[0] in line, row.where
+def test_the_readme_gives_the_scorecards_verdicts():
+    rows = collect()[0].query("kind == 'main result'")
+    verdicts = {row.where.partition(", Table")[0]: row.verdict for row in rows.itertuples()}
+    table = re.findall(r"(?m)^\| \[(.+?)\]\(.*\| \*\*(.+?)\*\*", text_of(ROOT / "README.md"))
+    stated = {where: verdict for places, verdict in table for where in places.split("; ")}
+    assert stated.items() <= verdicts.items()
+    assert {where for where, verdict in verdicts.items() if verdict != "holds"} <= stated.keys()
+    assert {f"Theorem {k}" for k in range(1, 8)} <= stated.keys()
 
 
 def test_a_verdict_follows_from_its_checks():
@@ -121,3 +124,20 @@ def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     for block in blocks:
         exec(block, names)
     assert "gp" in names
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_comes_in_by_the_front_door(path):
+    cells = json.loads(path.read_bytes())["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if "outputs" in cell)
+    imports = set(re.findall(r"(?m)^\s*(?:from|import) graceperiod\b.*", code))
+    others = imports - {"import graceperiod as gp", "from graceperiod import book"}
+    assert all(line.startswith("from graceperiod.paper") for line in others)
+    assert set(re.findall(r"\bbook\.(\w+)", code)) <= set(book.__all__)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_link_to_a_heading_finds_it(path):
+    for target, anchor in re.findall(r"\]\((\w+\.ipynb)?#([^)]+)\)", text_of(path)):
+        headings = re.findall(r"(?m)^#+ (.*)", text_of(path.with_name(target or path.name)))
+        assert anchor in [heading.replace(" ", "-") for heading in headings], (target, anchor)

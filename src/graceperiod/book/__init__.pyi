@@ -108,7 +108,6 @@ from .parameters import (
     sizes as sizes,
 )
 from .scorecard import (
-    PAPER as PAPER,
     TEXT as TEXT,
     collect as collect,
     erratum as erratum,

@@ -144,7 +144,8 @@ def site(notebooks: Mapping[str, Any]) -> dict[str, str]:
         items.append(f"<li><b>{title}</b><br>{_answer_of(notebooks[name])}</li>")
     intro = (
         "<h1>graceperiod</h1><p>An independent check of “Grace Period is All You Need” "
-        "(Jaillet, Podimata and Zhou, arXiv:2402.08533). Each notebook asks one question.</p>"
+        "(Jaillet, Podimata and Zhou, arXiv:2402.08533, version 3). "
+        "Each notebook asks one question.</p>"
     )
     contents = f'{intro}<ul class="contents">{"".join(items)}</ul>'
     return pages | {"index": _page("graceperiod", contents)}

@@ -14,7 +14,6 @@ from graceperiod.files import output_folder, shipped
 from .display import show
 from .outcomes import INCONCLUSIVE
 
-PAPER = "arXiv:2402.08533, version 3"
 KINDS = ("main result", "erratum", "slip")
 TEXT = "a reading of the text, with no experiment."
 
