@@ -130,7 +130,7 @@ def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
 def test_a_notebook_comes_in_by_the_front_door(path):
     cells = json.loads(path.read_bytes())["cells"]
     code = "\n".join("".join(cell["source"]) for cell in cells if "outputs" in cell)
-    imports = set(re.findall(r"(?m)^\s*(?:from|import) graceperiod\b.*", code))
+    imports = set(re.findall(r"(?m)^ *(?:from|import) graceperiod\b.*", code))
     others = imports - {"import graceperiod as gp", "from graceperiod import book"}
     assert all(line.startswith("from graceperiod.paper") for line in others)
     assert set(re.findall(r"\bbook\.(\w+)", code)) <= set(book.__all__)
