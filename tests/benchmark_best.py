@@ -47,8 +47,8 @@ def walks():
         "six-gates": more_stock("leg(6, 200)", leg(6, 200), [203, 204, 208, 209], 0.05, 1e-4),
         "three-gates": more_stock("single_leg(9000)", long_leg, [887, 888], 0.01, 1e-4),
         "steered-leg": looser_alpha("single_leg(9000)", long_leg, [0.02, 0.03, 0.05, 0.1], 1e-4),
-        "many-fares": looser_alpha("leg(26)", leg(26), [0.05, 0.07, 0.1, 0.15], 1e-4),
-        "many-fares-delta": looser_delta("leg(26)", leg(26), 0.05, [3e-4, 4e-4, 5e-4, 1e-3]),
+        "many-fares": looser_alpha("leg(26)", leg(26), [0.15, 0.18, 0.22], 1e-4),
+        "many-fares-delta": looser_delta("leg(26)", leg(26), 0.05, [2.5e-3, 4e-3, 7e-3]),
         "hub": looser_delta("hub_and_spoke()", hub, 0.05, [6e-5, 7e-5, 2e-4, 2.2e-4, 0.01]),
         "hotel": [
             *looser_delta("hotel(14)", nights, 0.05, [1 / nights.horizon, 0.01]),
