@@ -104,3 +104,10 @@ def test_a_long_horizon_with_varying_rates_is_bounded_through_their_mean():
     market = gp.Instance([1], [[1]], [1900], np.repeat([[0.1], [0.5]], 3000, axis=0))
     law = np.convolve(*(stats.binom.pmf(np.arange(3001), 3000, rate) for rate in (0.1, 0.5)))
     assert law[1901:].sum() <= overflow_bound(market, np.array([True])) < 0.03
+
+
+def test_a_type_that_comes_only_in_a_rush_is_found():
+    """Ten periods cannot overflow ten seats, though a steady stream of that mean could."""
+    rates = [[0.9, 0.01]] * 10 + [[0, 0.5]] * 40
+    market = gp.Instance([100, 10], [[1], [1]], [10], rates)
+    assert gp.FixedSet(gp.Fairness(0.05, 0.01)).prepare(market).sold.tolist() == [True, False]
