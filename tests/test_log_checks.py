@@ -90,6 +90,7 @@ def test_a_time_in_numbers_is_found_in_a_long_log_too():
     "columns",
     [
         {"Date of birth": RANDOM_DAYS},
+        {"last_login": RANDOM_DAYS},
         {"hour": WHEN.dt.hour},
         {"Clock": WHEN.dt.strftime("%H:%M")},
         {"time_on_page": RNG.integers(60, size=SIZE)},

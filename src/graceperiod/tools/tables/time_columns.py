@@ -27,7 +27,7 @@ _NEUTRAL = set(
 OTHER_EVENT = set(
     """birth dob born expiry expires due departure drop dropoff delivery delivered ship shipped
     shipping check checkin checkout updated modified signup joined since end cancelled
-    status""".split()
+    status last""".split()
 )
 _DURATION = set("lead wait waiting duration elapsed response travel processing spent taken".split())
 _MONTHS = {name[:3].casefold(): k for k, name in enumerate(calendar.month_name) if k}
