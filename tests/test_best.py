@@ -182,6 +182,9 @@ KINDS = [
 @pytest.mark.parametrize("kind", KINDS[:-1])
 def test_alpha_holds_in_recorded_decisions_and_a_gate_at_1_3_alpha_is_caught(kind, each_kind):
     options = {"replications": 12_000 if kind == "induction" else 2500, "error_rate": ERROR_RATE}
+    if kind == "marginal gates":  # they flip only in a rush
+        types = gp.draw_arrivals(each_kind[0][kind].instance)
+        options["arrivals"] = np.resize(types[types >= 0], len(types))
     right, hasty = (gp.audit(p[kind].instance, p[kind], FAIRNESS, **options) for p in each_kind)
     assert right.smallest_alpha <= 0.2 < hasty.smallest_alpha
 
