@@ -137,6 +137,15 @@ def test_marginal_gates_earn_what_the_induction_says_and_risk_no_more(sizes):
     assert partial.revenue.value > gp.simulate(market, gp.FixedSet(FAIRNESS)).revenue.mean()
 
 
+@pytest.mark.parametrize("unit", [0.5, 0.1, 7])
+def test_the_unit_in_which_stock_is_counted_does_not_matter(unit):
+    market = gp.Instance([100, 120, 260], [[2], [3], [5]], [60], [0.2, 0.25, 0.08], 60)
+    rescaled = market.replace(demand=unit * market.demand, capacity=unit * market.capacity)
+    first, second = (gp.BestFair(FAIRNESS).prepare(m) for m in (market, rescaled))
+    assert second.is_optimal and second.revenue.value == pytest.approx(first.revenue.value)
+    assert one_run(market, first) == one_run(rescaled, second)
+
+
 def test_the_order_of_the_fares_does_not_matter():
     market, order = leg(6, 60), [3, 0, 5, 1, 4, 2]
     shuffled = market.replace(rewards=market.rewards[order], rates=market.rates[:, order])

@@ -14,6 +14,7 @@ from graceperiod.policies.guarded_gate import GuardedGate
 
 from .design import Assurance, Design
 from .forecast import Surge, surged
+from .overflow import grid_step
 
 MOST_GOALS = {3: 220_000_000, 1: 4_000_000_000}  # by radix: a second or a few for each pass
 _MOST_STATES = 5_000_000  # in one period
@@ -38,8 +39,10 @@ def in_whole_units(
     is_always = np.isin(np.arange(instance.n_types), always)
     streams, _ = _streams(instance, is_always)
     amounts = np.append(instance.demand[gates, 0], streams[:, 0])
-    unit = amounts[amounts > 0].min(initial=np.inf) if (amounts % 1).any() else 1.0
-    sizes = amounts / unit
+    unit = 1.0
+    if (amounts % 1).any():
+        unit = grid_step(amounts[amounts > 0]) or amounts[amounts > 0].min()
+    sizes: Array = amounts / unit
     if instance.n_resources > 1 or (abs(sizes - sizes.round()) > 1e-9).any() or sizes.max() > 1e15:
         return None
     common = int(np.gcd.reduce(sizes.round().astype(np.int64))) or 1
