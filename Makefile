@@ -26,7 +26,7 @@ refresh: $(READY)  ## update the committed notebooks and figures/
 bench: $(READY)  ## INSTANCE=file.json measures another instance
 	$(BIN)/python tests/benchmark.py $(INSTANCE)
 	$(BIN)/python tests/benchmark_gate.py $(INSTANCE)
-	$(BIN)/python tests/benchmark_best.py $(INSTANCE)
+	$(BIN)/python tests/benchmark_best.py
 
 lock:  ## needs uv
 	uv pip compile -q pyproject.toml --all-extras --universal --python-version 3.11 \
