@@ -117,6 +117,15 @@ def test_a_rival_wins_if_it_earns_more_and_only_if_it_keeps_delta(monkeypatch):
     assert revenue > 0.5 * 40 * 110 and risk <= 1.5 * FAIRNESS.delta
 
 
+@pytest.mark.parametrize(("rooms", "competes"), [(25, True), (40, False)])
+def test_busier_markets_compete_where_stock_lasts_few_grace_periods(rooms, competes):
+    trials = Trials(MARKET.replace(capacity=[rooms]), tqdm(disable=True))
+    past = History(trials, FAIRNESS, [np.asarray(row, np.int32) for row in nights(40, 7)])
+    rivals = [choice.design for choice in contest._inductions(past)]
+    assert len(rivals) == competes
+    assert all(rival.surge and past.is_safe(rival) for rival in rivals)
+
+
 def test_ample_stock_is_sold_to_everyone():
     market, history = MARKET.replace(capacity=[140]), nights(30, 3)
     runs = gp.simulate(market, gp.BestFair(FAIRNESS, history), arrivals=history[0], replications=5)

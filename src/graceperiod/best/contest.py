@@ -1,7 +1,7 @@
 """Learn a rule from a history on one resource, and let our other fair policies try to beat it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +25,7 @@ _CERTIFICATES = (25, 120)  # runs × δ of each attempt; the second is for a ris
 _ERROR_RATE = 0.005  # of each attempt, so 1% in all
 _MOST_REQUESTS = 100_000_000  # in the longer attempt
 _STEADY = 0.1  # relative deviations of the mix and the total below which the rates may be right
+_FEW_GRACE_PERIODS = 3  # that the stock can serve; with more, learning has beaten busier markets
 _EXACT_RISK = 0.8  # in δ
 _EXACT_EFFORT = 0.1  # of the most that a pass of backward induction may take
 _SAMPLED_SEQUENCES = 12  # on which a rival is tried first
@@ -97,6 +98,25 @@ def _for_the_rates(history: History) -> Choice | None:
     return legs.with_marginal_gates(_EXACT_EFFORT)
 
 
+def _inductions(history: History) -> Iterator[Choice]:
+    """Backward induction is slow, so it competes only where it has a chance.
+
+    One such case is a history that follows the rates. The other is stock for only a few grace
+    periods. The first answers then count most, and they come before a run has shown its pace.
+    """
+    instance = history.trials.instance
+    requests = instance.expected_arrivals()
+    grace_period = requests @ instance.demand[:, 0] / requests.sum() / history.fairness.beta
+    is_steady = max(unsteadiness(instance, history.sequences)) < _STEADY
+    is_short = instance.capacity[0] < _FEW_GRACE_PERIODS * grace_period
+    if not (is_steady or is_short) or (exact := _for_the_rates(history)) is None:
+        return
+    if is_steady:
+        yield exact
+    if is_short and (cautious := history.cautious_induction(exact)):
+        yield cautious
+
+
 def learned_or_better(history: History, rivals: Iterable[Design]) -> Choice | None:
     """The design that earns most on held-out sequences, among those that keep δ there.
 
@@ -114,7 +134,6 @@ def learned_or_better(history: History, rivals: Iterable[Design]) -> Choice | No
     contest = _Contest(history, learned, tested.revenue)
     for rival in (BidPrices(), *first_come_designs(trials.instance, "rates"), *rivals):
         contest.challenge(rival)
-    is_steady = max(unsteadiness(trials.instance, sequences)) < _STEADY
-    if is_steady and (exact := _for_the_rates(history)):
-        contest.challenge(exact)
+    for induction in _inductions(history):
+        contest.challenge(induction)
     return contest.leader
