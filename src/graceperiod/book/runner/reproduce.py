@@ -18,8 +18,9 @@ from graceperiod.files import PACKAGE, shipped, write_atomically
 from .kernel import Notebook, execute, read, written
 from .overrides import mark_overrides, parameters_for_each
 
-# The slow notebooks start first, in an order in which no two compile the same loop at once.
-_FIRST = {number: k for k, number in enumerate(["16", "10", "04", "11", "17", "14"])}
+# The slow notebooks start first, so that no core idles at the end. The first few are in an order in
+# which no two compile the same loop at once.
+_FIRST = {number: k for k, number in enumerate("16 10 04 11 17 14 13 05 02 06 07 01 08 09".split())}
 
 
 def select(names: Sequence[str]) -> list[Path]:
