@@ -17,12 +17,11 @@ from graceperiod.best.fixed_set import FixedSet, fixed_seller
 from graceperiod.best.learned import ThresholdSeller
 from graceperiod.best.learning import Learner, affordable_runs
 from graceperiod.best.policy import BestFair, DynamicProgram
-from graceperiod.engine.coins import Keys
 from graceperiod.estimates import Estimate
 from graceperiod.files import output_folder
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
-from graceperiod.policies.base import Policy, Run, RunFactory
+from graceperiod.policies.base import Policy, RunFactory
 from graceperiod.policies.classical import FCFS
 from graceperiod.policies.guarded_gate import GuardedGate
 from graceperiod.policies.limits import Nesting
@@ -44,11 +43,7 @@ class _Selling(Policy):
     seller: GuardedGate
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        def start(keys: Keys) -> Run:
-            state = self.seller.fresh()
-            return lambda chunk: self.seller.decide(state, keys.gate, chunk)
-
-        return start
+        return self.seller.run_factory()
 
 
 def unfair_rivals(fitted: Bookings) -> dict[str, Policy]:
