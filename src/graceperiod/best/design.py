@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 from graceperiod.estimates import Estimate, mean, proportion
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
+from graceperiod.policies.base import Trust
 from graceperiod.policies.guarded_gate import GuardedGate
 
 Assurance = Literal["exact", "certified", "proved"]
@@ -21,6 +22,8 @@ class Design(ABC):
     """Its name, in summaries and in stored gates."""
     released: ClassVar[dict[str, Any]] = {}
     """Values for the fields that earlier releases did not store. Stored gates rely on them."""
+    trust: Trust | None = None
+    """What its ledger relies on, in the methods that let this be chosen."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(self.released | state)
@@ -33,7 +36,7 @@ class Design(ABC):
     @property
     def holds_for_any_customers(self) -> bool:
         """Whether δ holds even for customers who do not come as the rates say."""
-        return False
+        return self.trust == "horizon"
 
     @property
     def is_optimal(self) -> bool:

@@ -28,10 +28,6 @@ class FirstCome(Design):
     def assurance(self) -> Assurance:
         return "proved"
 
-    @property
-    def holds_for_any_customers(self) -> bool:
-        return self.trust == "horizon"
-
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         net = network(instance.demand, instance.capacity)
         gated = GuardedGate(

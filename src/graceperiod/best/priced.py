@@ -66,10 +66,6 @@ class Pricing(Design):
     def assurance(self) -> Assurance:
         return "proved" if self.trust or self.allowance else "certified"
 
-    @property
-    def holds_for_any_customers(self) -> bool:
-        return self.trust == "horizon"
-
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         net = network(instance.demand, instance.capacity)
         ahead = feared = _future_of(instance, fairness.beta)

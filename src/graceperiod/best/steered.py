@@ -62,10 +62,6 @@ class Steering(Design):
     def assurance(self) -> Assurance:
         return "proved"
 
-    @property
-    def holds_for_any_customers(self) -> bool:
-        return self.trust == "horizon"
-
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         return _Steered(instance, fairness, self)
 
