@@ -7,7 +7,6 @@ that a gate can still change its answer for.
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
 from graceperiod.model.lp import Solver
-from graceperiod.policies.base import Chunk, Trust
+from graceperiod.policies.base import Trust
 from graceperiod.policies.guarded_gate import (
     RELEASED_CONSTANTS,
     Constants,
@@ -26,6 +25,7 @@ from graceperiod.policies.guarded_gate import (
 
 from .design import Assurance, Design
 from .forecast import future
+from .replanning import Replanning
 
 HEAD_START = 0.55  # of the ledger's usual margins, as the plan closes most types in good time
 
@@ -81,7 +81,7 @@ def _solve_periods(instance: Instance, step: float) -> Array:
     return np.array(periods)
 
 
-class _Steered(GuardedGate):
+class _Steered(Replanning):
     def __init__(self, instance: Instance, fairness: Fairness, how: Steering) -> None:
         net = network(instance.demand, instance.capacity)
         super().__init__(
@@ -101,7 +101,8 @@ class _Steered(GuardedGate):
         self._solves = _solve_periods(instance, how.step)
         self._future = future(instance, self._solves, fairness.beta)
 
-    def _replan(self, state: State, period: int, ahead: Array) -> None:
+    def _replan(self, state: State, k: int) -> None:
+        period, ahead = self._solves[k], self._future[k]
         demand, intents = self._instance.demand, state.intents
         lag = ahead["lag"] * intents["seen"]
         weight = np.where(state.is_open, 1, self._how.foresight * intents["share"])
@@ -111,15 +112,5 @@ class _Steered(GuardedGate):
         # From no basis, so that a gate that was saved and loaded finds the same solution.
         plan = self._solver.forget().solve(state.remaining - held, ahead["buyers"] - lag)
         intents["share"] = plan.probability
-        intents["planned_at"] = period
         enough = np.where(state.is_open, self._how.close_below, self._how.open_above)
         self.steer(state, plan.probability > enough)
-
-    def decide(self, state: State, key: np.uint64, chunk: Chunk, *_: Any, **__: Any) -> None:
-        while len(chunk.arrivals):
-            k = int(np.searchsorted(self._solves, chunk.start, side="right"))
-            stop = min(chunk.stop, int(self._solves[k])) if k < len(self._solves) else chunk.stop
-            part, chunk = chunk.between(chunk.start, stop), chunk.between(stop, chunk.stop)
-            if state.intents["planned_at"][0] != self._solves[k - 1] and part.arrivals.max() >= 0:
-                self._replan(state, self._solves[k - 1], self._future[k - 1])
-            super().decide(state, key, part)
