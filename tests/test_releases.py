@@ -8,9 +8,15 @@ import numpy as np
 import pytest
 
 import graceperiod as gp
+from graceperiod import book
 
 STORED = Path(__file__).parent / "stored"
-NOTEBOOKS = json.loads((STORED / "notebooks_69eb784.json").read_text(encoding="utf-8"))
+RELEASES = ["69eb784", "17bbb0a"]
+NOTEBOOKS = {
+    f"{release}/{name}": cells
+    for release in RELEASES
+    for name, cells in json.loads((STORED / f"notebooks_{release}.json").read_bytes()).items()
+}
 QUICK = {
     "horizons": [2_000, 4_000],
     "capacities": [100, 400],
@@ -42,9 +48,13 @@ def test_a_module_or_name_that_never_existed_is_still_an_error():
         from graceperiod.report.notebook import nothing  # noqa: F401, F811
 
 
-@pytest.fixture(scope="module")
-def kept():
-    return pickle.loads((STORED / "objects_69eb784.pickle").read_bytes())
+def unpickled(release):
+    return pickle.loads((STORED / f"objects_{release}.pickle").read_bytes())
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def kept(request):
+    return unpickled(request.param)
 
 
 def test_pickled_policies_decide_as_they_did(kept):
@@ -70,3 +80,20 @@ def test_pickled_results_open_whole(kept):
         assert prepared.method == method and method in repr(prepared)
         runs = gp.simulate(prepared.instance, prepared, replications=200)
         assert runs.revenue.mean() == pytest.approx(prepared.revenue.value, rel=0.03)
+
+
+def test_every_method_pickled_by_17bbb0a_earns_what_it_did():
+    kept = unpickled("17bbb0a")
+    for name, prepared in kept["designs"].items():
+        runs = gp.simulate(prepared.instance, prepared, replications=3)
+        assert np.array_equal(runs.revenue, kept["their revenues"][name]), name
+
+
+def test_bookings_pickled_by_17bbb0a_open_whole():
+    kept = unpickled("17bbb0a")
+    assert len(kept["bookings"].history) == 80 and "640" in repr(kept["bookings"])
+    assert [season.name for season in book.seasons(kept["bookings"])] == [
+        season.name for season in kept["seasons"]
+    ]
+    assert kept["fixed set"].sold.tolist() == [True, False, False]
+    assert len(kept["growth"].means) == 2
