@@ -24,9 +24,9 @@ refresh: $(READY)  ## update the committed notebooks and figures/
 	$(BIN)/graceperiod reproduce --refresh
 
 bench: $(READY)  ## INSTANCE=file.json measures another instance
-	$(BIN)/python tests/benchmark.py $(INSTANCE)
-	$(BIN)/python tests/benchmark_gate.py $(INSTANCE)
-	$(BIN)/python tests/benchmark_best.py
+	$(BIN)/python benchmarks/speed.py $(INSTANCE)
+	$(BIN)/python benchmarks/live_gate.py $(INSTANCE)
+	$(BIN)/python benchmarks/best_fair.py
 
 lock:  ## needs uv
 	uv pip compile -q pyproject.toml --all-extras --universal --python-version 3.11 \

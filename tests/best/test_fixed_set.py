@@ -5,8 +5,9 @@ from itertools import product
 
 import numpy as np
 import pytest
-from cases import hotel, leg, seeds, sparse_network
+from cases import seeds, sparse_network
 from hypothesis import given, settings, strategies as st
+from markets import hotel, leg
 from scipy import stats
 
 import graceperiod as gp

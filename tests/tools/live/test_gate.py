@@ -7,18 +7,16 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import MARKETS, fairness_for, one_run, seeds, sparse_network
+from cases import MARKETS, STORED, fairness_for, one_run, seeds, sparse_network
 from hypothesis import given, settings, strategies as st
 
 import graceperiod as gp
 from graceperiod.engine.coins import draw_purchases, keys_for
 from graceperiod.estimates import proportion
 
-STORED = Path(__file__).parent / "stored"
 FAIRNESS = gp.Fairness(0.1, 0.05)
 trusts = st.sampled_from(["nothing", "horizon", "rates"])
 

@@ -4,8 +4,9 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from cases import MARKETS, fairness_for, flight, leg, notebook, one_run, seeds
+from cases import MARKETS, fairness_for, flight, notebook, one_run, seeds
 from hypothesis import given, settings, strategies as st
+from markets import leg
 
 import graceperiod as gp
 from graceperiod.best import exact, policy, search

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from benchmark import T, market
+from speed import T, market
 
 import graceperiod as gp
 from graceperiod.tools.live import record, store_tables

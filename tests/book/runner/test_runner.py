@@ -3,11 +3,11 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import nbformat
 import pandas as pd
 import pytest
+from cases import ROOT
 from nbformat.v4 import new_code_cell, new_notebook
 
 import graceperiod as gp
@@ -15,7 +15,6 @@ from graceperiod import book
 from graceperiod.book.datasets.synthetic_files import synthetic_transactions
 from graceperiod.book.pages import site
 
-ROOT = Path(__file__).parents[1]
 SMALL = ["--replications", 3, "--alpha", 0.1, 0.2]
 
 

@@ -6,10 +6,10 @@ import re
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 import yaml
+from cases import ROOT
 from packaging.requirements import Requirement
 
 import graceperiod as gp
@@ -17,7 +17,6 @@ from graceperiod import book
 from graceperiod.book import INCONCLUSIVE
 from graceperiod.book.scorecard import collect, judged
 
-ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PAGES = [
     *ROOT.glob("*.md"),

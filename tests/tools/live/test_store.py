@@ -8,15 +8,13 @@ import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import MARKETS, fairness_for, one_run
+from cases import MARKETS, STORED, fairness_for, one_run
 
 import graceperiod as gp
 
-STORED = Path(__file__).parent / "stored"
 SHOP = gp.Instance([3, 1], [[2], [1]], [2500], type_names=["pair", "single"])
 FAIRNESS = gp.Fairness(0.1, 0.01)
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

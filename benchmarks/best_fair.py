@@ -10,7 +10,7 @@ import sys
 import time
 from typing import NamedTuple
 
-from cases import hotel, leg
+from markets import hotel, leg
 
 import graceperiod as gp
 from graceperiod.best import policy as best_policy

@@ -10,15 +10,14 @@ import shutil
 import subprocess
 import sys
 from ast import literal_eval
-from pathlib import Path
 
 import pytest
+from cases import ROOT, STORED
 
 import graceperiod as gp
 from graceperiod.files import PACKAGE
 from graceperiod.policies.guarded_gate import RELEASED_CONSTANTS
 
-STORED = Path(__file__).parent / "stored"
 SAMPLES = sorted(path for path in STORED.glob("best_*/*.json") if "answers" not in path.name)
 LETTERS = {"accepted": "A", "not planned": "p", "reserve": "r", "no stock": "x"}
 
@@ -73,6 +72,7 @@ import sys
 
 import graceperiod.best
 
+sys.path += ["tests", "tests/best"]
 graceperiod.best.__path__[:] = [sys.argv[1]]
 from graceperiod.best import exact
 from graceperiod.engine import ledger, reserve
@@ -98,5 +98,5 @@ def test_stored_gates_outlive_a_release_that_changes_every_constant(tmp_path):
         (tmp_path / path.name).write_text(text, encoding="utf-8")
         changes += count
     command = [sys.executable, "-c", LATER_RELEASE, str(tmp_path)]
-    changed = subprocess.check_output(command, cwd=STORED.parent, text=True)
+    changed = subprocess.check_output(command, cwd=ROOT, text=True)
     assert changes > 20 and changed.strip() == "[]"

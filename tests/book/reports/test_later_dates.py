@@ -1,11 +1,11 @@
 """The report on bookings: its dates, its intervals and its command. The sellers are synthetic."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from cases import ROOT
 from synthetic_hotels import CITY, FLIGHT, bookings
 
 import graceperiod as gp
@@ -118,7 +118,7 @@ def test_the_command_reports_on_one_hotel_of_two(command, tmp_path):
 
 
 def test_the_examples_in_the_docs_run(capsys):
-    page, names = (Path(__file__).parents[1] / "docs" / "bookings.md").read_text("utf-8"), {}
+    page, names = (ROOT / "docs" / "bookings.md").read_text("utf-8"), {}
     for block in re.findall(r"(?s)```python\n(.*?)```", page):
         exec(block, names)
     assert capsys.readouterr().out.startswith("Runs(") and names["passed"] > 2

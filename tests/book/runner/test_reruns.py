@@ -1,14 +1,14 @@
 """With small or odd parameters a notebook may be inconclusive, but must print nothing false."""
 
 import json
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from cases import ROOT
 
 from graceperiod import book
 
-NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
+NOTEBOOKS = ROOT / "notebooks"
 
 
 @pytest.fixture

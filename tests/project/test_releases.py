@@ -2,15 +2,14 @@
 
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
+from cases import STORED
 
 import graceperiod as gp
 from graceperiod import book
 
-STORED = Path(__file__).parent / "stored"
 RELEASES = ["69eb784", "17bbb0a"]
 NOTEBOOKS = {
     f"{release}/{name}": cells
