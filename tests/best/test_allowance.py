@@ -11,10 +11,10 @@ from cases import seeds, sparse_network
 from hypothesis import given, settings, strategies as st
 
 import graceperiod as gp
-from graceperiod.best.closing import closing_of, usual_allowance
-from graceperiod.best.design import computed
+from graceperiod.best.common.design import computed
+from graceperiod.best.planning.allowance_table import closing_of, usual_allowance
+from graceperiod.best.planning.pricing import Pricing
 from graceperiod.best.policy import Prepared
-from graceperiod.best.priced import Pricing
 from graceperiod.engine.allowance import closing_risk
 from graceperiod.engine.stock import network
 from graceperiod.estimates import proportion

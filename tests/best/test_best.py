@@ -9,15 +9,16 @@ from hypothesis import given, settings, strategies as st
 from markets import leg
 
 import graceperiod as gp
-from graceperiod.best import exact, policy, search
-from graceperiod.best.closing import usual_allowance
-from graceperiod.best.design import computed
-from graceperiod.best.first_come import FirstCome
+from graceperiod.best import policy, search
+from graceperiod.best.common.design import computed
+from graceperiod.best.common.forecast import future
 from graceperiod.best.fixed_set import Holding
-from graceperiod.best.forecast import future
-from graceperiod.best.marginal_gates import LegSearch
-from graceperiod.best.priced import Pricing
-from graceperiod.best.steered import STEERINGS
+from graceperiod.best.induction import exact
+from graceperiod.best.induction.marginal_gates import LegSearch
+from graceperiod.best.planning.allowance_table import usual_allowance
+from graceperiod.best.planning.pricing import Pricing
+from graceperiod.best.steering.by_lp import STEERINGS
+from graceperiod.best.steering.first_come import FirstCome
 from graceperiod.estimates import proportion
 from graceperiod.simulation import job
 

@@ -11,7 +11,7 @@ from markets import hotel, leg
 from scipy import stats
 
 import graceperiod as gp
-from graceperiod.best.overflow import overflow_bound
+from graceperiod.best.common.overflow import overflow_bound
 from graceperiod.estimates import proportion
 
 ERROR_RATE = 1e-4

@@ -10,13 +10,14 @@ from test_stored_best import STORED, continues_exactly
 from tqdm import tqdm
 
 import graceperiod as gp
-from graceperiod.best import contest, learning, variation
-from graceperiod.best.bid_prices import BidPrices
-from graceperiod.best.design import computed
-from graceperiod.best.history import History
-from graceperiod.best.learned import ThresholdSeller
+from graceperiod.best.common.design import computed
+from graceperiod.best.common.trials import Trials
+from graceperiod.best.history import rivals as contest
+from graceperiod.best.history.bid_prices import BidPrices
+from graceperiod.best.history.replays import History
 from graceperiod.best.policy import Prepared
-from graceperiod.best.trials import Trials
+from graceperiod.best.thresholds import fitting as learning, later_years as variation
+from graceperiod.best.thresholds.seller import ThresholdSeller
 from graceperiod.engine.stock import ACCEPTED
 from graceperiod.policies.base import Chunk
 

@@ -74,7 +74,7 @@ import graceperiod.best
 
 sys.path += ["tests", "tests/best"]
 graceperiod.best.__path__[:] = [sys.argv[1]]
-from graceperiod.best import exact
+from graceperiod.best.induction import exact
 from graceperiod.engine import ledger, reserve
 
 assert exact.__file__.startswith(sys.argv[1])
@@ -93,9 +93,10 @@ def test_stored_gates_outlive_a_release_that_changes_every_constant(tmp_path):
         return f"{match[1]}{number // 2 if isinstance(number, int) else number / 2}"
 
     changes = 0
-    for path in (PACKAGE / "best").glob("*.py"):
+    shutil.copytree(PACKAGE / "best", tmp_path, dirs_exist_ok=True)
+    for path in tmp_path.rglob("*.py"):
         text, count = CONSTANT.subn(halved, path.read_text(encoding="utf-8"))
-        (tmp_path / path.name).write_text(text, encoding="utf-8")
+        path.write_text(text, encoding="utf-8")
         changes += count
     command = [sys.executable, "-c", LATER_RELEASE, str(tmp_path)]
     changed = subprocess.check_output(command, cwd=ROOT, text=True)

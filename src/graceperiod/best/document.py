@@ -4,14 +4,14 @@ from typing import Any
 
 from graceperiod.estimates import Estimate
 
-from .bid_prices import BidPrices
-from .design import Choice, Design
-from .exact import Induction
-from .first_come import FirstCome
+from .common.design import Choice, Design
 from .fixed_set import Holding
-from .learned import Learned
-from .priced import Pricing
-from .steered import Steering
+from .history.bid_prices import BidPrices
+from .induction.exact import Induction
+from .planning.pricing import Pricing
+from .steering.by_lp import Steering
+from .steering.first_come import FirstCome
+from .thresholds.seller import Learned
 
 METHODS: tuple[type[Design], ...] = (
     Induction,

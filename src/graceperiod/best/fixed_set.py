@@ -20,8 +20,8 @@ from graceperiod.model.lp import solve_dlp
 from graceperiod.policies.base import Policy, RunFactory
 from graceperiod.policies.guarded_gate import GuardedGate
 
-from .design import Assurance, Design
-from .overflow import overflow_bound
+from .common.design import Assurance, Design
+from .common.overflow import overflow_bound
 
 _MOVES_PER_TYPE = 1_500
 _MOST_LINKS_MOVED = 600_000  # in one annealing: about a tenth of a second

@@ -21,13 +21,15 @@ from graceperiod.model.instance import Array, Instance, checked_arrivals, checke
 from graceperiod.policies.base import Policy, RunFactory
 from graceperiod.policies.guarded_gate import GuardedGate
 
-from . import exact, summary
-from .design import Choice
+from . import summary
+from .common.design import Choice
+from .common.trials import Trials
 from .document import from_document as from_document, to_document as to_document
-from .exact import Induction
 from .fixed_set import check_same_stock
+from .history.search import HistorySearch
+from .induction import exact
+from .induction.exact import Induction
 from .search import Search
-from .trials import Trials
 
 _CHOSEN: dict[str, Choice] = {}
 _LAST_TABLE: list[tuple[Choice | None, GuardedGate | None]] = [(None, None)]
@@ -174,7 +176,8 @@ class BestFair(Policy):
                 _CHOSEN[key] = from_document(json.loads(path.read_bytes()))
         if key not in _CHOSEN:
             with tqdm(desc="Preparing BestFair", unit=" runs", delay=2, leave=False) as bar:
-                _CHOSEN[key] = Search(Trials(instance, bar), fairness, history).best()
+                search = HistorySearch if history else Search
+                _CHOSEN[key] = search(Trials(instance, bar), fairness, history).best()
             if path:
                 with suppress(OSError):
                     write_atomically(path, json.dumps(to_document(_CHOSEN[key])))

@@ -10,11 +10,11 @@ from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array
 from graceperiod.policies.guarded_gate import GuardedGate
 
-from .design import Choice, Design, measured
-from .effort import customers, plain_seconds, planner_seconds, steering_seconds
-from .priced import Pricing
-from .steered import Steering
-from .trials import Trials
+from .common.design import Choice, Design, measured
+from .common.effort import customers, plain_seconds, planner_seconds, steering_seconds
+from .common.trials import Trials
+from .planning.pricing import Pricing
+from .steering.by_lp import Steering
 
 _SECONDS = 1.5  # for each design
 _MOST_CUSTOMERS = 800_000

@@ -1,6 +1,6 @@
 """Find the design that earns most on an instance. Every method that can be afforded competes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from graceperiod.estimates import mean
@@ -9,21 +9,18 @@ from graceperiod.model.instance import Array
 from graceperiod.model.lp import solve_dlp
 from graceperiod.policies.base import Trust
 
-from . import tuning
-from .contest import learned_or_better
-from .design import Choice, Design
-from .effort import planner_budget
-from .first_come import first_come_designs
+from .common.design import Choice, Design
+from .common.effort import planner_budget
+from .common.trials import Trials
 from .fixed_set import Holding, best_set
-from .history import History
-from .marginal_gates import LegSearch
+from .induction.marginal_gates import LegSearch
+from .planning import tuning
 from .race import Race
-from .steered import STEERINGS
-from .trials import Trials
+from .steering.by_lp import STEERINGS
+from .steering.first_come import first_come_designs
 
 Found = Choice  # the name that released pickles look for here
 _ENOUGH = 0.99  # of the LP's bound, above which no slower method could gain much
-_EFFORT_WITH_HISTORY = 0.3  # of a pass with marginal gates, as a history takes many passes
 _LOW_AIM = 0.1  # of δ: a planner that must aim lower to be certified may do better if proved
 _LOOSER_DELTA = 0.01
 _COSTLY = 0.02  # of the revenue: a gain from that δ which the summary mentions
@@ -38,21 +35,15 @@ def _design_of(entrant: Entrant) -> Design:
 
 
 class Search:
-    def __init__(self, trials: Trials, fairness: Fairness, history: Sequence[Array]) -> None:
+    def __init__(self, trials: Trials, fairness: Fairness, history: Sequence[Array] = ()) -> None:
         self.trials = trials
         self.instance = trials.instance
         self.fairness = fairness
-        self.sequences = history
         self.budget = planner_budget(self.instance, fairness)
         self.race = Race(trials, fairness, history)
         self.legs = LegSearch(self.instance, fairness, trials.bar.update)
 
     def best(self) -> Choice:
-        if self.sequences:
-            history = History(self.trials, self.fairness, self.sequences)
-            choice = learned_or_better(history, self._tighter_sets())
-            choice = choice or self._measured(self._for_history(history))
-            return choice._replace(history_risk=history.risk(choice.design))
         return self.legs.optimum() or self._with_cost_of_delta(self._for_rates())
 
     def _behind_the_ledger(self, trust: Trust) -> list[Design]:
@@ -122,27 +113,3 @@ class Search:
         if not 0 < tight < loose / (1 + _COSTLY):
             return choice
         return choice._replace(looser_delta=_LOOSER_DELTA, looser_gain=float(loose / tight - 1))
-
-    def _tighter_sets(self) -> Iterator[Holding]:
-        """Fixed sets with ever less risk under the rates, of which one may suit a history."""
-        return (self._fixed_set(self.fairness.delta * part) for part in (1, 1e-2, 1e-5, 1e-10))
-
-    def _for_history(self, history: History) -> Entrant:
-        """δ must hold on the past sequences too, and it is on them that designs compete."""
-        by_induction = self.legs.optimum() or self.legs.with_marginal_gates(_EFFORT_WITH_HISTORY)
-        by_induction = by_induction and history.cautious_induction(by_induction)
-        if by_induction and by_induction.design.is_optimal:
-            return by_induction
-        # The ledger's proof covers any history, so long as it does not rely on the rates.
-        designs = self._behind_the_ledger("horizon")
-        if fixed_set := next(filter(history.is_safe, self._tighter_sets()), None):
-            designs.insert(0, fixed_set)
-        leader = self._better(self.race.winner(designs), by_induction)
-        if not self.budget.tuning or (by_induction and leader is by_induction):
-            return leader
-        if self.budget.certificate and (planner := history.cautious_planner(self.budget)):
-            return self._better(leader, planner)
-        runs = self.budget.tuning // 2
-        return self._better(
-            leader, tuning.proved(self.trials, self.fairness, runs, for_any_customers=True)
-        )

@@ -4,9 +4,9 @@ from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Instance
 from graceperiod.model.lp import solve_dlp
 
-from .design import Choice
-from .exact import Induction
-from .tuning import ERROR_RATES
+from .common.design import Choice
+from .induction.exact import Induction
+from .planning.tuning import ERROR_RATES
 
 CONFIDENCE = round(1 - sum(ERROR_RATES), 9)
 

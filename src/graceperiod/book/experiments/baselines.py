@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from graceperiod.best.exact import leg_of
+from graceperiod.best.induction.exact import leg_of
 from graceperiod.best.policy import DynamicProgram
 from graceperiod.estimates import mean, proportion, ratio
 from graceperiod.model.instance import Array, Instance

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from graceperiod.best.bid_prices import BidPrices
-from graceperiod.best.exact import leg_of
 from graceperiod.best.fixed_set import FixedSet, fixed_seller
-from graceperiod.best.learned import ThresholdSeller
-from graceperiod.best.learning import Learner, affordable_runs
+from graceperiod.best.history.bid_prices import BidPrices
+from graceperiod.best.induction.exact import leg_of
 from graceperiod.best.policy import BestFair, DynamicProgram
+from graceperiod.best.thresholds.fitting import Learner, affordable_runs
+from graceperiod.best.thresholds.seller import ThresholdSeller
 from graceperiod.estimates import Estimate
 from graceperiod.files import output_folder
 from graceperiod.model.fairness import Fairness

@@ -4,12 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from graceperiod.best.common.overflow import grid_step
 from graceperiod.engine.allowance import Closing, growth_table
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Instance
 from graceperiod.policies.guarded_gate import Constants
-
-from .overflow import grid_step
 
 
 def usual_allowance() -> Constants:

@@ -7,19 +7,19 @@ from typing import TypeVar
 
 import numpy as np
 
+from graceperiod.best.common.design import Choice, Design, computed
+from graceperiod.best.common.effort import Budget, planner_budget, steering_seconds
+from graceperiod.best.common.forecast import Surge, surges
+from graceperiod.best.common.trials import Trials, foreseen_risk, risk_on
+from graceperiod.best.induction import exact
+from graceperiod.best.induction.exact import Induction
+from graceperiod.best.planning import tuning
+from graceperiod.best.planning.pricing import Pricing
 from graceperiod.engine.goal_table import Table
 from graceperiod.estimates import Estimate
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array
 from graceperiod.policies.guarded_gate import GuardedGate
-
-from . import exact, tuning
-from .design import Choice, Design, computed
-from .effort import Budget, planner_budget, steering_seconds
-from .exact import Induction
-from .forecast import Surge, surges
-from .priced import Pricing
-from .trials import Trials, foreseen_risk, risk_on
 
 Candidate = TypeVar("Candidate")
 _FORCED_REPLAYS = 60  # expected, at a risk of δ

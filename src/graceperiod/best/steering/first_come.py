@@ -7,14 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from graceperiod.best.common.design import Assurance, Design
 from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Instance
 from graceperiod.model.lp import solve_dlp
 from graceperiod.policies.base import Trust
 from graceperiod.policies.guarded_gate import Constants, GuardedGate, usual_constants
-
-from .design import Assurance, Design
 
 
 @dataclass(frozen=True)

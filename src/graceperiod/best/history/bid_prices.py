@@ -4,14 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from graceperiod.best.common.design import Assurance, Design
+from graceperiod.best.steering.replanning import Replanning
 from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Instance
 from graceperiod.policies.guarded_gate import Constants, GuardedGate, State, usual_constants
 from graceperiod.policies.schedules import evenly
-
-from .design import Assurance, Design
-from .replanning import Replanning
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from itertools import product
 
 import numpy as np
 
+from graceperiod.best.common.trials import RUN
 from graceperiod.model.instance import Array, Instance
 
-from . import thresholds
-from .thresholds import SPREAD, TERMS, Lesson, Rule, Sequences, rehearse
-from .trials import RUN
-from .variation import drawn, forecast, varied
+from . import rule as thresholds
+from .later_years import drawn, forecast, varied
+from .rule import SPREAD, TERMS, Lesson, Rule, Sequences, rehearse
 
 _LEVELS = 5
 _REACH = 3.5

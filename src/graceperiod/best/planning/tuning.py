@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from graceperiod.best.common.design import Choice, measured
+from graceperiod.best.common.effort import Budget
+from graceperiod.best.common.trials import Trials
 from graceperiod.estimates import proportion
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array
 from graceperiod.model.lp import solve_dlp
 
-from .closing import usual_allowance
-from .design import Choice, measured
-from .effort import Budget
-from .priced import Pricing
-from .trials import Trials
+from .allowance_table import usual_allowance
+from .pricing import Pricing
 
 ERROR_RATES = (0.008, 0.0015, 0.0005)  # of the attempts at a certificate, so 1% in all
 _FORCED_PER_RISKED = 0.4  # a first guess: the planner overestimates its risk

@@ -8,9 +8,9 @@ import numpy as np
 
 from graceperiod.model.instance import Array, Instance
 
-from .learning import Learner, rehearsed, with_margin
-from .thresholds import Rule
-from .variation import packed
+from .fitting import Learner, rehearsed, with_margin
+from .later_years import packed
+from .rule import Rule
 
 # The risks that are allowed at first, in δ.
 _VARIED_RISK = 2  # the copies are harsher than a later year is likely to be

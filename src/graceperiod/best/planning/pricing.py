@@ -5,6 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from graceperiod.best.common.design import Assurance, Design
+from graceperiod.best.common.forecast import Surge, future, surged
+from graceperiod.best.steering.by_lp import HEAD_START
 from graceperiod.engine.planner import Planner
 from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
@@ -17,10 +20,7 @@ from graceperiod.policies.guarded_gate import (
     usual_constants,
 )
 
-from .closing import closing_of
-from .design import Assurance, Design
-from .forecast import Surge, future, surged
-from .steered import HEAD_START
+from .allowance_table import closing_of
 
 
 @lru_cache(maxsize=1)  # tuning asks for the same one many times

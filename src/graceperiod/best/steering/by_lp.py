@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from graceperiod.best.common.design import Assurance, Design
+from graceperiod.best.common.forecast import future
 from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
@@ -23,8 +25,6 @@ from graceperiod.policies.guarded_gate import (
     usual_constants,
 )
 
-from .design import Assurance, Design
-from .forecast import future
 from .replanning import Replanning
 
 HEAD_START = 0.55  # of the ledger's usual margins, as the plan closes most types in good time

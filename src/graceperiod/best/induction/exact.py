@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graceperiod.best.common.design import Assurance, Design
+from graceperiod.best.common.forecast import Surge, surged
+from graceperiod.best.common.overflow import grid_step
 from graceperiod.engine.goal_table import Leg, Table, induct
 from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
 from graceperiod.policies.guarded_gate import GuardedGate
-
-from .design import Assurance, Design
-from .forecast import Surge, surged
-from .overflow import grid_step
 
 MOST_GOALS = {3: 220_000_000, 1: 4_000_000_000}  # by radix: a second or a few for each pass
 _MOST_STATES = 5_000_000  # in one period

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from graceperiod.best.common.design import Assurance, Design
 from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Instance
 from graceperiod.policies.base import Chunk
 from graceperiod.policies.guarded_gate import GuardedGate, State
 
-from .design import Assurance, Design
-from .thresholds import TERMS, Rule, sell
+from .rule import TERMS, Rule, sell
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,7 +8,7 @@ from graceperiod.engine.coins import Keys
 from graceperiod.model.instance import Array, Instance
 from graceperiod.simulation.job import CustomerStream
 
-from .thresholds import Sequences
+from .rule import Sequences
 
 _SHIFT = 2.5  # of a type's log demand, in the mix's standard deviations among past sequences
 _MOST_SHIFT = 0.7

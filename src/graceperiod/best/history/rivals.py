@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from graceperiod.best.common.design import Choice, Design, measured
+from graceperiod.best.induction.marginal_gates import LegSearch
+from graceperiod.best.race import Race
+from graceperiod.best.steering.first_come import first_come_designs
+from graceperiod.best.thresholds.cross_validation import validated
+from graceperiod.best.thresholds.fitting import affordable_runs
+from graceperiod.best.thresholds.later_years import unsteadiness
+from graceperiod.best.thresholds.seller import Learned
 from graceperiod.estimates import mean, proportion
 
 from .bid_prices import BidPrices
-from .design import Choice, Design, measured
-from .first_come import first_come_designs
-from .history import History
-from .learned import Learned
-from .learning import affordable_runs
-from .marginal_gates import LegSearch
-from .race import Race
-from .validation import validated
-from .variation import unsteadiness
+from .replays import History
 
 LEAST_SEQUENCES = 20
 _LEAST_DELTA = 5e-4

@@ -1,0 +1,1 @@
+"""Priced planning, for middling networks. Start with `planner.py`."""

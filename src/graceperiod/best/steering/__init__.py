@@ -1,0 +1,1 @@
+"""Methods that the ledger guards: steering by LP, and first come, first served."""

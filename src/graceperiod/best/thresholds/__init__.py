@@ -1,0 +1,1 @@
+"""Thresholds on the stock, learned from past sequences on one resource. Start with `rule.py`."""
