@@ -22,6 +22,8 @@ MOVED = {
     "best.learned": ["best.thresholds.seller"],
     "best.priced": ["best.planning.pricing"],
     "best.steered": ["best.steering.by_lp"],
+    "book.experiments.later_dates": ["book.reports.later_dates"],
+    "book.experiments.seasons": ["book.reports.seasons"],
     "live.gate": ["tools.live.live_gate"],
     "plotting.charts": ["book.figures.charts", "book.superseded"],
     "plotting.decisions": ["book.figures.decisions"],

@@ -63,7 +63,6 @@ from .experiments.hostile import (
     worst_cases as worst_cases,
     worst_tidy_shape as worst_tidy_shape,
 )
-from .experiments.later_dates import LaterDates as LaterDates
 from .experiments.penalty import (
     break_even as break_even,
     break_even_terms as break_even_terms,
@@ -74,12 +73,6 @@ from .experiments.rates import (
     RateTest as RateTest,
     regret_growth as regret_growth,
 )
-from .experiments.replays import (
-    across_dates as across_dates,
-    replay as replay,
-    share_forced as share_forced,
-)
-from .experiments.seasons import obstacle as obstacle, seasons as seasons
 from .experiments.who_pays import (
     came_and_served as came_and_served,
     dearer_refused_first as dearer_refused_first,
@@ -88,7 +81,6 @@ from .experiments.who_pays import (
 )
 from .figures.charts import Panel as Panel, curves as curves, dots as dots, frontier as frontier
 from .figures.decisions import stacked as stacked
-from .figures.seasons import cost_and_risk as cost_and_risk
 from .figures.slopes import rate_curves as rate_curves
 from .figures.style import colour as colour, drawing as drawing
 from .outcomes import (
@@ -107,6 +99,14 @@ from .parameters import (
     resources as resources,
     sizes as sizes,
 )
+from .reports.later_dates import LaterDates as LaterDates
+from .reports.replays import (
+    across_dates as across_dates,
+    replay as replay,
+    share_forced as share_forced,
+)
+from .reports.season_figure import cost_and_risk as cost_and_risk
+from .reports.seasons import obstacle as obstacle, seasons as seasons
 from .scorecard import (
     TEXT as TEXT,
     collect as collect,

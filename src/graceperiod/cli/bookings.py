@@ -8,7 +8,7 @@ from .options import add_reading, new_command, parsed_value, reading_options
 
 
 def run_bookings(args: argparse.Namespace) -> int:
-    from graceperiod.book.runner.bookings import report_on_bookings
+    from graceperiod.book.reports.bookings import report_on_bookings
 
     names = ("capacity", "types", "alphas", "delta", "replications", "seed")
     options = {name: getattr(args, name) for name in names}

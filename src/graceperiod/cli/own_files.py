@@ -9,7 +9,7 @@ from .options import FOUND, SCHEDULER, add_reading, new_command, parsed_value, r
 
 
 def run_study(args: argparse.Namespace) -> int:
-    from graceperiod.book.runner.study import study
+    from graceperiod.book.reports.study import study
 
     names = "types groups horizon capacity seed alphas delta replications scheduler".split()
     options = {name: getattr(args, name) for name in names}

@@ -10,7 +10,7 @@ from synthetic_hotels import CITY, FLIGHT, bookings
 
 import graceperiod as gp
 from graceperiod import book
-from graceperiod.book.experiments import later_dates
+from graceperiod.book.reports import later_dates
 
 INN = {"web": (120, 4, 30, 1), "=agency <b>": (80, 3, 60, 1)}
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from matplotlib import ticker
 
-from .charts import error_bars
-from .style import BOUND, Picture, canvas, colour, styled
+from graceperiod.book.figures.charts import error_bars
+from graceperiod.book.figures.style import BOUND, Picture, canvas, colour, styled
 
 _MARKERS = "os^Dv"
 

@@ -7,7 +7,7 @@ from typing import Any
 from graceperiod.errors import InputError, chance, whole_number
 from graceperiod.tools import read_bookings
 
-from .report import write_report
+from .page import write_report
 
 _ALPHAS = 0.05, 0.1, 0.3
 

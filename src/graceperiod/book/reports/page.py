@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from graceperiod.book.pages import notebook_page
+from graceperiod.book.runner.kernel import execute, read
 from graceperiod.files import shipped, write_atomically
-
-from .kernel import execute, read
 
 _TAGS = {"parameters", "study"}  # of the cells that make a report
 

@@ -7,7 +7,7 @@ from typing import Any
 from graceperiod.errors import InputError, chance, whole_number
 from graceperiod.tools import market_to_study
 
-from .report import write_report
+from .page import write_report
 
 
 def study(
