@@ -8,6 +8,7 @@ from hypothesis import given, settings, strategies as st
 
 import graceperiod as gp
 from graceperiod.engine.coins import coin, keys_for
+from graceperiod.policies import guarded_gate
 from graceperiod.simulation import job
 
 orders = st.sampled_from(ORDERS)
@@ -96,6 +97,16 @@ def test_envy_and_flips(seed):
     runs = gp.simulate(sparse_network(seed), gp.DLP(), replications=1, seed=seed, record=True)
     expected = twins.counts(runs.arrivals[0].tolist(), runs.accepted[0].tolist())
     assert (runs.envious[0], runs.flips[0]) == expected
+
+
+@pytest.mark.parametrize("policy", [gp.GPDLP, lambda fairness: gp.Grace(gp.DLP(), fairness)])
+def test_the_short_cut_decides_as_the_full_loop_does(policy, monkeypatch):
+    """If this fails after an edit to `engine/gate.py`, the rule reads what a quiet block hides."""
+    instance, fair = gp.single_leg(20_000), policy(gp.Fairness(0.3, 0.1))
+    with_quiet_blocks = one_run(instance, fair)
+    never_quiet = np.full(instance.n_resources, np.inf)
+    monkeypatch.setattr(guarded_gate.ledger, "quiet_floor", lambda *_: never_quiet)
+    assert one_run(instance, fair) == with_quiet_blocks
 
 
 @pytest.mark.parametrize("name", everything("dlp", gp.Fairness(0.3, 0.1)))

@@ -61,10 +61,11 @@ import sys
 import graceperiod as gp
 
 leg, fairness = gp.single_leg(30), gp.Fairness(0.2, 0.1)
-policies = {"best": gp.BestFair(fairness), "paper": gp.GPDLP(fairness, as_printed=True)}
+policies = {"ours": gp.GPDLP(fairness), "paper": gp.GPDLP(fairness, as_printed=True)}
 print(gp.compare(leg, policies))
 print(gp.audit(leg, gp.DLP(), fairness, replications=5))
-print([name for name in sys.modules if name.startswith(("graceperiod.tools", "graceperiod.book"))])
+extras = "graceperiod.best", "graceperiod.tools", "graceperiod.book"
+print([name for name in sys.modules if name.startswith(extras)])
 """
     assert subprocess.check_output([sys.executable, "-c", script]).splitlines()[-1] == b"[]"
 

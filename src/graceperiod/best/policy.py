@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from graceperiod.engine.goal_table import Table
 from graceperiod.engine.jit import CACHE
 from graceperiod.errors import InputError
 from graceperiod.estimates import Estimate
@@ -29,6 +28,7 @@ from .fixed_set import check_same_stock
 from .history.search import HistorySearch
 from .induction import exact
 from .induction.exact import Induction
+from .induction.goal_table import Table
 from .search import Search
 
 _CHOSEN: dict[str, Choice] = {}

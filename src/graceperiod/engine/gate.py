@@ -7,6 +7,7 @@ guard can turn that goal to "closed". Where goal and gate differ, the gate flips
 β, which is both the decreasing and the increasing grace period (Definitions 4 and 5).
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,8 @@ import numpy as np
 from graceperiod.model.instance import Array
 
 from .coins import coin
-from .goal_table import Table, looked_up
-from .jit import borrowing, inlined, kernel
+from .jit import Function, borrowing, implement, inlined, kernel
 from .ledger import Guard, expire_quotes, may_open, may_stay_open
-from .planner import Planner, planned
 from .stock import ACCEPTED, NO_STOCK, REJECTED, Index, Network, fits, next_block, settle, take
 
 INTENT = np.dtype(
@@ -26,9 +25,10 @@ INTENT = np.dtype(
         ("bias", "f8"),  # -inf: always wants to be open; +inf: never
         ("blocker", "i8"),  # the resource for which the guard last closed this type, or -1
         ("denied_at", "i8"),  # when; the refusal stands until that resource's quotes expire
-        ("share", "f8"),  # of the remaining time for which a plan has this type open
-        ("planned_at", "i8"),  # the period of the LP that gave that share
-        ("risked", "f8"),  # what the planner's acceptances have added to the risk, by its estimate
+        # An intent that plans keeps its notes in these three. The loop does not read them.
+        ("share", "f8"),  # of the remaining time for which its plan has this type open
+        ("planned_at", "i8"),  # the period of that plan
+        ("risked", "f8"),  # what its acceptances have added to the risk, by its own estimate
         ("seen", "?"),
         ("forced", "?"),
     ],
@@ -46,9 +46,6 @@ class Setup(NamedTuple):
     """How far credit may stray before a type wants to flip, per step of the guard's outlook."""
     guarded: bool = True
     """False if the intent sees to δ itself."""
-    table: Table | None = None
-    planner: Planner | None = None
-    """Either of these two, if given, is the intent in place of credit."""
 
 
 class State(NamedTuple):
@@ -62,31 +59,59 @@ class State(NamedTuple):
     """Above this stock the guard has nothing to say."""
 
 
+class Requests(NamedTuple):
+    """The periods from `start` on. The answers are written to `out`."""
+
+    key: np.uint64
+    """Of the run's coins."""
+    start: int
+    arrivals: Array
+    buys: Array
+    wanted: Array
+    """The customers whom another policy accepted. Each is a unit of credit."""
+    out: Array
+
+
+@inlined
+def may_flip(is_new: bool, beta: float, key: np.uint64, period: Index) -> bool:
+    """The rule for a flip. A type's first customer has no earlier answer to be compared with."""
+    return is_new or coin(key, period) < beta
+
+
 @inlined
 def _is_owed(intent: Any, credit: float, is_open: bool, band: float) -> bool:
     """Open when owed more than `band` acceptances, and close when as far ahead."""
     return credit > intent.bias + band * intent.seen * (1 - 2 * is_open)
 
 
+def _advice(
+    adviser: Any, net: Network, state: State, key: np.uint64, period: int, i: Index
+) -> bool:
+    """The goal for a customer of type i, where credit does not set it. See `advises`."""
+    raise NotImplementedError
+
+
 @borrowing
 def _decide_block(
-    setup: Setup, table: Table | None, planner: Planner | None, state: State, step: int,
-    quiet: bool, sales: Array, key: np.uint64,
-    start: int, arrivals: Array, buys: Array, wanted: Array, out: Array,
+    setup: Setup, adviser: Any, state: State, requests: Requests, step: int, quiet: bool,
+    sales: Array,
 ) -> None:  # fmt: skip
-    """The mechanism. In a `quiet` block no reserve is within reach, so sales are only counted."""
+    """The mechanism.
+
+    In a `quiet` block no reserve is within reach. Its sales are only counted, so `remaining` is
+    stale in it, and `_coast` passes over the customers whose answer cannot change.
+    """
     net, guard, beta = setup.net, setup.guard, setup.beta
     band = setup.band[step]
     remaining, is_open, intents, accounts, _ = state
+    key, start, arrivals, buys, wanted, out = requests
     guarded = setup.guarded and not quiet
     k: Index = -1
     while True:
         # Arrival.
         k += 1
         if quiet:
-            k = _coast(
-                intents, is_open, sales, band, beta, key, start, k, arrivals, buys, wanted, out
-            )
+            k = _coast(intents, is_open, sales, band, beta, requests, k)
         if k == len(arrivals):
             return
         out[k] = REJECTED
@@ -95,14 +120,13 @@ def _decide_block(
         i = np.uint32(arrivals[k])
         intent, was_open = intents[i], is_open[i]
         intent.credit += wanted[k]
-        may_flip = not intent.seen or coin(key, start + k) < beta
+        is_free = may_flip(not intent.seen, beta, key, start + k)
 
         # Intent, asked only when its answer can count.
-        goal = may_flip and _is_owed(intent, intent.credit, was_open, band)
-        if table is not None and may_flip:
-            goal = looked_up(table, remaining[0], is_open, intents, key, start + k, i)
-        if planner is not None and may_flip and fits(net, remaining, i):
-            goal = planned(planner, net, remaining, is_open, intents, accounts, start + k, i)
+        if adviser is None:
+            goal = is_free and _is_owed(intent, intent.credit, was_open, band)
+        else:
+            goal = is_free and _advice(adviser, net, state, key, start + k, i)
 
         # Guard.
         covered = False  # by a reserve, so that the request surely fits
@@ -113,7 +137,7 @@ def _decide_block(
             goal = may_open(net, guard, remaining, accounts, is_open, step, i, intent)
 
         # Gate.
-        accept = goal if may_flip else was_open
+        accept = goal if is_free else was_open
 
         # Stock.
         if quiet:
@@ -136,10 +160,11 @@ def _decide_block(
 
 @kernel
 def _coast(
-    intents: Array, is_open: Array, sales: Array, band: float, beta: float, key: np.uint64,
-    start: int, first: Index, arrivals: Array, buys: Array, wanted: Array, out: Array,
+    intents: Array, is_open: Array, sales: Array, band: float, beta: float, requests: Requests,
+    first: Index,
 ) -> Index:  # fmt: skip
     """A short cut: repeat each type's last decision, and return where one may change."""
+    key, start, arrivals, buys, wanted, out = requests
     gates, gains = is_open.view(np.uint8), wanted.view(np.uint8)  # sums of booleans would branch
     for k in range(np.uint64(first), np.uint64(len(arrivals))):
         out[k] = REJECTED
@@ -147,10 +172,8 @@ def _coast(
             i = np.uint32(arrivals[k])
             intent, accept = intents[i], gates[i]
             credit = intent.credit + gains[k]
-            if not intent.seen or (
-                _is_owed(intent, credit, accept, band) != accept
-                and coin(key, start + np.int64(k)) < beta
-            ):
+            wants_flip = not intent.seen or _is_owed(intent, credit, accept, band) != accept
+            if wants_flip and may_flip(not intent.seen, beta, key, start + np.int64(k)):
                 return np.int64(k)
             out[k] = accept
             intent.credit = credit - accept
@@ -158,16 +181,14 @@ def _coast(
     return len(arrivals)
 
 
-@kernel
-def decide(
-    setup: Setup, state: State, key: np.uint64, due: Array, quotas: Array,
-    start: int, arrivals: Array, buys: Array, wanted: Array, out: Array,
-) -> None:  # fmt: skip
-    """Decide the periods from `start` on, in blocks within which the outlook stays the same.
+def _decide(
+    setup: Setup, adviser: Any, state: State, requests: Requests, due: Array, quotas: Array
+) -> None:
+    """Decide the `requests`, in blocks within which the outlook stays the same.
 
-    Credit comes from `wanted`, one unit for each customer that another policy accepted, and from
-    `quotas`, one row granted in each period listed in `due`.
+    Credit also comes from `quotas`, one row granted in each period listed in `due`.
     """
+    key, start, arrivals, buys, wanted, out = requests
     net = setup.net
     knots = setup.guard.future.knots
     intents = state.intents
@@ -185,10 +206,27 @@ def decide(
         if granted < len(due):
             most = min(most, due[granted] - period)
         length, quiet = next_block(net, state.remaining, state.floor, most)
-        block = slice(done, done + length)
-        _decide_block(
-            setup, setup.table, setup.planner, state, step, quiet, sales, key,
-            period, arrivals[block], buys[block], wanted[block], out[block],
-        )  # fmt: skip
+        part = slice(done, done + length)
+        block = Requests(key, period, arrivals[part], buys[part], wanted[part], out[part])
+        _decide_block(setup, adviser, state, block, step, quiet, sales)
         settle(net, state.remaining, sales)
         done += length
+
+
+decide = kernel(_decide)
+LOOPS: dict[type, Callable[..., None]] = {type(None): decide}
+"""`decide`, compiled for each class of adviser."""
+
+
+def advises(kind: type) -> Callable[[Function], Function]:
+    """Let a kernel with the arguments of `_advice` set the goals, for advisers of this class.
+
+    An adviser is a named tuple of whatever the kernel needs to know.
+    """
+
+    def register(goal: Function) -> Function:
+        implement(_advice, goal, kind)
+        LOOPS[kind] = kernel(_decide, beside=goal)
+        return goal
+
+    return register

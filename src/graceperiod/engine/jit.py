@@ -1,12 +1,15 @@
 """Compilation settings shared by every kernel, and the folder for what is costly to work out."""
 
+import inspect
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.extending import overload
 
 from graceperiod.files import source_digest
 
@@ -15,15 +18,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def _cache_folder() -> Path | None:
     """None where nothing can be written, as in many containers. Then each run compiles afresh."""
-    # numba's cache misses edits to a callee in another file, so the folder is named after all of
-    # them. It lies outside the package, which may be read-only.
+    # numba's cache misses edits to a callee in another file, so a kernel's folder is named after
+    # the engine's files and its own neighbours. The package itself may be read-only.
     folder = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("graceperiod"))
-    folder /= source_digest("engine", "paper")
+    folder /= source_digest("engine")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for part in (folder, *filter(Path.is_dir, folder.iterdir())):
+        for part in (folder, *filter(Path.is_dir, folder.rglob("*"))):
             tempfile.TemporaryFile(dir=part).close()
-        for path in folder.glob("*/*.nb[ic]"):
+        for path in folder.rglob("*.nb[ic]"):
             with path.open("rb") as stream:
                 stream.seek(max(path.stat().st_size - 1, 0))
                 whole = stream.read() == b"."  # how a pickle ends, unless a crash cut it short
@@ -35,28 +38,46 @@ def _cache_folder() -> Path | None:
 
 
 CACHE = _cache_folder()
+_digest = cache(source_digest)
 
 
-def _compile(function: Function, inline: str, **options: Any) -> Function:
+def _compile(function: Function, home: Any, inline: str, **options: Any) -> Function:
+    """Keep the machine code under the digest of the folder of `home`, a function, if given."""
     config: Any = numba.config
     options = {"_nrt": True} | options | {"nogil": True, "error_model": "numpy", "inline": inline}
-    before, config.CACHE_DIR = config.CACHE_DIR, str(CACHE)
+    folder = CACHE and home and CACHE / _digest(str(Path(inspect.getfile(home)).parent))
+    before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        return cast(Function, numba.njit(cache=CACHE is not None, **options)(function))
+        return cast(Function, numba.njit(cache=bool(folder), **options)(function))
     finally:
         config.CACHE_DIR = before
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the machine code between runs."""
-    return _compile(function, "never")
+def kernel(function: Function, beside: Any = None) -> Function:
+    """Compile on first use, and keep the machine code between runs.
+
+    If it calls a kernel of another folder than its own or the engine's, it is kept `beside` that.
+    """
+    return _compile(function, beside.py_func if beside else function, "never")
 
 
 def inlined(function: Function) -> Function:
     """Compile into each caller: for small helpers that run once per arrival."""
-    return _compile(function, "always")
+    return _compile(function, function, "always")
 
 
 def borrowing(function: Function) -> Function:
     """For code that allocates nothing. Counting references would take most of its time."""
-    return _compile(function, "never", _nrt=False, forceinline=True)
+    return _compile(function, None, "never", _nrt=False, forceinline=True)
+
+
+def implement(stub: Callable[..., Any], function: Callable[..., Any], kind: type) -> None:
+    """Make kernels call `function` for `stub`, where the first argument is that named tuple."""
+
+    def choose(*types: Any) -> Any:
+        def call(*types: Any) -> Any:
+            return function(*types)
+
+        return call if types[0].instance_class is kind else None
+
+    overload(stub, jit_options={"_nrt": False, "forceinline": True})(choose)

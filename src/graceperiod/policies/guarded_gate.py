@@ -79,6 +79,7 @@ class GuardedGate:
         guard = guard._replace(span=guard.span * head_start)
         bands = band[0] + band[1] * np.sqrt((instance.horizon or 1) - 1 - future.knots[:-1])
         self.setup = gate.Setup(net, guard, beta, bands)
+        self.adviser: Any = None
         accounts = ledger.open_accounts(net, guard, fairness.delta)
         floor = ledger.quiet_floor(net, guard, accounts)
         intents = np.zeros(instance.n_types, gate.INTENT)
@@ -86,9 +87,14 @@ class GuardedGate:
         is_open = np.zeros(instance.n_types, dtype=bool)
         self._initial = gate.State(net.capacity, is_open, intents, accounts, floor)
 
-    def choosing_by(self, guarded: bool, **intent: Any) -> "GuardedGate":
-        """Give the gate a `table` or a `planner`, which must see the stock at every customer."""
-        self.setup = self.setup._replace(guarded=guarded, **intent)
+    def choosing_by(self, adviser: Any = None, **setup: Any) -> "GuardedGate":
+        """For an intent that must see the stock at every customer, such as an `adviser`.
+
+        Args:
+            setup: the fields of `gate.Setup` that it changes.
+        """
+        self.adviser = adviser
+        self.setup = self.setup._replace(**setup)
         self._initial.floor[:] = np.inf
         self._initial.intents["bias"] = -np.inf
         return self
@@ -130,4 +136,5 @@ class GuardedGate:
     ) -> None:
         start, arrivals, buys, out = chunk
         wanted = np.zeros(len(arrivals), dtype=bool) if wanted is None else wanted
-        gate.decide(self.setup, state, key, *quotas, start, arrivals, buys, wanted, out)
+        requests = gate.Requests(np.uint64(key), start, arrivals, buys, wanted, out)
+        gate.LOOPS[type(self.adviser)](self.setup, self.adviser, state, requests, *quotas)

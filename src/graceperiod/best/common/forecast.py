@@ -4,12 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from graceperiod.engine.planner import FUTURE
 from graceperiod.model.instance import Array, Instance
 
 Surge = list[list[float]]
 """Rates for each of some equal stretches of the horizon."""
 _STRETCHES = 10
+
+FUTURE = np.dtype(
+    [
+        ("buyers", "f8"),  # expected of one type, after one period
+        ("lag", "f8"),  # how many of them a grace period would last, on average
+        ("variance", "f8"),  # of that number
+        ("later_variance", "f8"),  # of that number, counted from the next customer on
+        ("ends", "f8"),  # the chance that the grace period would end within the horizon
+    ]
+)
 
 
 def future(instance: Instance, periods: Array, beta: float) -> Array:

@@ -49,7 +49,7 @@ class Trials:
     def run(self, seller: GuardedGate, count: int, seed: int) -> Array:
         """One `RUN` each, on customers drawn from the rates. A seed fixes them all."""
         sizes = [min(_BATCH, count - done) for done in range(0, count, _BATCH)]
-        threads = min(4, os.cpu_count() or 1) if seller.setup.planner is not None else 1
+        threads = min(4, os.cpu_count() or 1) if getattr(seller.adviser, "is_slow", False) else 1
         with ThreadPoolExecutor(threads) as pool:
             batches = pool.map(
                 lambda k: self._batch(seller, [seed, k], sizes[k], None), range(len(sizes))

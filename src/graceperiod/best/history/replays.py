@@ -13,9 +13,10 @@ from graceperiod.best.common.forecast import Surge, surges
 from graceperiod.best.common.trials import Trials, foreseen_risk, risk_on
 from graceperiod.best.induction import exact
 from graceperiod.best.induction.exact import Induction
+from graceperiod.best.induction.goal_table import Table
 from graceperiod.best.planning import tuning
+from graceperiod.best.planning.planner import Planner
 from graceperiod.best.planning.pricing import Pricing
-from graceperiod.engine.goal_table import Table
 from graceperiod.estimates import Estimate
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array
@@ -40,7 +41,7 @@ class History:
             return int(np.clip(1 / steering_seconds(self.trials.instance), 4, 90))
         count = min(_FORCED_REPLAYS / self.fairness.delta, _MOST_REPLAYS)
         count = min(count, max(_MOST_PERIODS / self.trials.instance.periods, 2))
-        if seller.setup.planner is not None:
+        if isinstance(seller.adviser, Planner):
             count = min(
                 count, max(planner_budget(self.trials.instance, self.fairness).tuning / 5, 2)
             )

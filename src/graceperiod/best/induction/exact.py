@@ -9,11 +9,12 @@ import numpy as np
 from graceperiod.best.common.design import Assurance, Design
 from graceperiod.best.common.forecast import Surge, surged
 from graceperiod.best.common.overflow import grid_step
-from graceperiod.engine.goal_table import Leg, Table, induct
 from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
 from graceperiod.policies.guarded_gate import GuardedGate
+
+from .goal_table import Leg, Table, induct
 
 MOST_GOALS = {3: 220_000_000, 1: 4_000_000_000}  # by radix: a second or a few for each pass
 _MOST_STATES = 5_000_000  # in one period
@@ -140,8 +141,7 @@ def neighbours(
 def following(instance: Instance, fairness: Fairness, table: Table) -> GuardedGate:
     net = network(instance.demand, instance.capacity)
     gated = GuardedGate(instance, net, fairness, "nothing", live=True)
-    gated.setup = gated.setup._replace(beta=table.leg.beta)
-    return gated.choosing_by(table=table, guarded=False)
+    return gated.choosing_by(table, guarded=False, beta=table.leg.beta)
 
 
 @dataclass(frozen=True)

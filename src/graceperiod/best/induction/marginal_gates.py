@@ -12,12 +12,12 @@ import numpy as np
 
 from graceperiod.best.common.design import Choice, computed
 from graceperiod.best.common.overflow import overflow_bound
-from graceperiod.engine.goal_table import Leg
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
 
 from . import exact
 from .exact import Induction, Solution
+from .goal_table import Leg
 
 _SCOUTING = 1 / 25  # of the effort allowed, for the passes that only look for the margin
 _SMALL = 0.01  # an effort at which μ is found to the last digit

@@ -5,10 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from graceperiod.best.common.overflow import grid_step
-from graceperiod.engine.allowance import Closing, growth_table
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Instance
 from graceperiod.policies.guarded_gate import Constants
+
+from .allowance import Closing, growth_table
 
 
 def usual_allowance() -> Constants:

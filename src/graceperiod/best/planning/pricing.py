@@ -1,4 +1,4 @@
-"""Priced planning: the settings of `engine/planner.py`, and the seller that they make."""
+"""Priced planning: the settings of `planner.py`, and the seller that they make."""
 
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -8,7 +8,6 @@ import numpy as np
 from graceperiod.best.common.design import Assurance, Design
 from graceperiod.best.common.forecast import Surge, future, surged
 from graceperiod.best.steering.by_lp import HEAD_START
-from graceperiod.engine.planner import Planner
 from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
@@ -21,6 +20,7 @@ from graceperiod.policies.guarded_gate import (
 )
 
 from .allowance_table import closing_of
+from .planner import Planner
 
 
 @lru_cache(maxsize=1)  # tuning asks for the same one many times
@@ -100,7 +100,7 @@ class Pricing(Design):
             head_start=self.head_start,
             constants=self.guard,
         )
-        return gated.choosing_by(planner=planner, guarded=self.trust is not None)
+        return gated.choosing_by(planner, guarded=self.trust is not None)
 
     def safer(self, factor: float) -> "Pricing":
         """A design whose risk is lower by about `factor`."""

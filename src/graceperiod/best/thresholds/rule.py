@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graceperiod.best.induction.goal_table import CLOSED, NEW, OPEN
 from graceperiod.engine import gate
 from graceperiod.engine.coins import coin
-from graceperiod.engine.goal_table import CLOSED, NEW, OPEN
 from graceperiod.engine.jit import inlined, kernel
 from graceperiod.engine.stock import Index
 from graceperiod.model.instance import Array
@@ -141,13 +141,13 @@ def sell(
             if i < 0:
                 continue
             intents[i].share += 1
-            if intents[i].share > 1 and coin(key, start + k) >= rule.beta:
+            if not gate.may_flip(intents[i].share == 1, rule.beta, key, start + k):
                 continue  # the gate will repeat its last answer, whatever the goal
         part = slice(done, k)
-        gate.decide(
-            setup, state, key, never, no_quotas, start + done,
-            arrivals[part], buys[part], unwanted[part], out[part],
-        )  # fmt: skip
+        so_far = gate.Requests(
+            key, start + done, arrivals[part], buys[part], unwanted[part], out[part]
+        )
+        gate.decide(setup, None, state, so_far, never, no_quotas)
         done = k
         if not is_over:
             for j in range(types):
@@ -215,7 +215,7 @@ def rehearse(
         for k in range(starts[q], starts[q + 1]):
             i = sequences.types[k]
             requests[i] += 1
-            if requests[i] == 1 or coin(key, coins + k - starts[q]) < rule.beta:
+            if gate.may_flip(requests[i] == 1, rule.beta, key, coins + k - starts[q]):
                 who[choices], when[choices], waiting[choices] = i, sequences.times[k], 0
                 _look_ahead(rule, when[choices], requests, ahead[choices])
                 choices += 1

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graceperiod.engine.coins import coin
+from graceperiod.engine.gate import State, advises
+from graceperiod.engine.jit import borrowing, kernel
+from graceperiod.engine.stock import Index, Network
 from graceperiod.model.instance import Array
-
-from .coins import coin
-from .jit import kernel
-from .stock import Index
 
 NEW, OPEN, CLOSED = range(3)
 
@@ -146,18 +146,13 @@ def induct(
     return later[:, 0, leg.top].copy()
 
 
-@kernel
-def looked_up(
-    table: Table,
-    stock: float,
-    is_open: Array,
-    intents: Array,
-    key: np.uint64,
-    period: int,
-    i: Index,
+@advises(Table)
+@borrowing
+def _looked_up(
+    table: Table, net: Network, state: State, key: np.uint64, period: int, i: Index
 ) -> bool:
     """The goal for a customer of type i."""
-    leg = table.leg
+    leg, stock, is_open, intents = table.leg, state.remaining[0], state.is_open, state.intents
     digit = -1  # of type i, among the gates
     others = 0  # the other gates, as one number
     for position in range(len(leg.gated) - 1, -1, -1):

@@ -10,26 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graceperiod.engine.gate import State, advises
+from graceperiod.engine.jit import kernel
+from graceperiod.engine.stock import Index, Network, fits
 from graceperiod.model.instance import Array
 
 from .allowance import Closing, closing_risk, spend
-from .jit import kernel
-from .stock import Index, Network
-
-FUTURE = np.dtype(
-    [
-        ("buyers", "f8"),  # expected of one type, after one period
-        ("lag", "f8"),  # how many of them a grace period would last, on average
-        ("variance", "f8"),  # of that number
-        ("later_variance", "f8"),  # of that number, counted from the next customer on
-        ("ends", "f8"),  # the chance that the grace period would end within the horizon
-    ]
-)
 
 
 class Planner(NamedTuple):
     future: Array
-    """`FUTURE`, per period and type."""
+    """`forecast.FUTURE`, per period and type."""
     feared: Array
     """The same, for the demand against which the risk is priced."""
     rewards: Array
@@ -50,6 +41,11 @@ class Planner(NamedTuple):
     """If it has a table, every acceptance is paid for out of δ, at the risk that this proves."""
     thrift: float
     """μ is then divided by the share of δ that is left, to this power."""
+
+    @property
+    def is_slow(self) -> bool:
+        """Enough so that its trials gain from threads."""
+        return True
 
 
 @kernel
@@ -139,12 +135,15 @@ def _risk(future: Array, left: int, net: Network, stock: Array, is_open: Array, 
     return risk
 
 
+@advises(Planner)
 @kernel
-def planned(
-    planner: Planner, net: Network, remaining: Array, is_open: Array, intents: Array,
-    accounts: Array, period: int, i: Index,
-) -> bool:  # fmt: skip
+def _planned(
+    planner: Planner, net: Network, state: State, key: np.uint64, period: int, i: Index
+) -> bool:
     """The goal for a customer of type i. The better plan is kept, to start from next time."""
+    remaining, is_open, intents, accounts, _ = state
+    if not fits(net, remaining, i):
+        return True  # so that the refusal is put down to the stock
     intent = intents[i]
     stock, gates = remaining.copy(), is_open.copy()
     periods_left = len(planner.future) - 1 - period

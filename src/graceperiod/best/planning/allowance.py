@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graceperiod.engine.jit import kernel
+from graceperiod.engine.stock import Index, Network
 from graceperiod.model.instance import Array
-
-from .jit import kernel
-from .stock import Index, Network
 
 
 class Closing(NamedTuple):
