@@ -70,6 +70,18 @@ print([name for name in sys.modules if name.startswith(extras)])
     assert subprocess.check_output([sys.executable, "-c", script]).splitlines()[-1] == b"[]"
 
 
+def test_the_books_display_and_checks_do_not_load_the_tools():
+    script = """
+import sys
+from graceperiod import book
+
+book.chance, book.mean, book.table, book.confirm, book.result, book.regret_growth, book.stacked
+book.standings, book.worst_cases, book.resources, book.who_pays, book.break_even, book.fare_split
+print([name for name in sys.modules if name.startswith("graceperiod.tools")])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"[]"
+
+
 def test_every_public_name_loads_and_is_documented():
     page = text_of(ROOT / "docs" / "api.md")
     assert all(getattr(gp, name).__doc__ and f"`{name}" in page for name in gp.__all__)

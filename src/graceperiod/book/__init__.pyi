@@ -1,11 +1,9 @@
 """The names that notebooks use. A reader's copy of one depends on them, so they stay."""
 
 from .borrowed import (
-    Calibration as Calibration,
     Estimate as Estimate,
     chance as chance,
     exponent as exponent,
-    market_to_study as market_to_study,
     mean as mean,
     output_folder as output_folder,
     proportion as proportion,
@@ -29,6 +27,7 @@ from .datasets.online_retail import (
 )
 from .datasets.resort_hotel import resort_hotel as resort_hotel
 from .datasets.retail_markets import (
+    Calibration as Calibration,
     retail_instance as retail_instance,
     shipped_calibration as shipped_calibration,
 )
@@ -107,6 +106,7 @@ from .reports.replays import (
 )
 from .reports.season_figure import cost_and_risk as cost_and_risk
 from .reports.seasons import obstacle as obstacle, seasons as seasons
+from .reports.study import market_to_study as market_to_study
 from .scorecard import (
     TEXT as TEXT,
     collect as collect,

@@ -1,4 +1,4 @@
-"""What the notebooks use of the core and the tools, beyond the public names."""
+"""What the notebooks use of the core, beyond the public names."""
 
 from graceperiod.errors import chance as chance, whole_number as whole_number
 from graceperiod.estimates import (
@@ -13,4 +13,3 @@ from graceperiod.files import (
     shipped as shipped,
     write_atomically as write_atomically,
 )
-from graceperiod.tools import Calibration as Calibration, market_to_study as market_to_study

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from graceperiod.errors import InputError, chance, whole_number
-from graceperiod.tools import market_to_study
+from graceperiod.tools import market_to_study as market_to_study
 
 from .page import write_report
 
