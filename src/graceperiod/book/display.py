@@ -48,8 +48,11 @@ def heading(text: str, level: int = 2) -> None:
     show(text, f"<h{level}>{html.escape(text)}</h{level}>")
 
 
-def figure(name: str, picture: Any) -> None:
+def figure(name: str, picture: Any, *, finding: str = "", holds: Any = False) -> None:
+    """Show and keep a picture. If the `finding` `holds`, it takes the place of the title."""
     assert isinstance(picture, Picture)
+    if holds:
+        picture.entitle(finding)
     png = picture._repr_png_()
     if folder := output_folder():
         write_atomically(folder / "figures" / f"{name}.png", png)

@@ -52,6 +52,11 @@ def colour(name: str, position: int = 0) -> str:
 class Picture(Figure):
     """A figure that a notebook can show without pyplot."""
 
+    def entitle(self, title: str) -> None:
+        with mpl.rc_context(_STYLE):
+            text = textwrap.fill(title, 96)
+            self.suptitle(text, x=0.01, ha="left", fontsize=11, fontweight="bold")
+
     def _repr_png_(self) -> bytes:
         stream = io.BytesIO()
         with mpl.rc_context(_STYLE):
@@ -76,7 +81,7 @@ def styled(draw: Callable[Arguments, Picture]) -> Callable[Arguments, Picture]:
 def canvas(title: str, rows: int = 1, columns: int = 1, height: float = 3.6, **shared: Any) -> Any:
     """A page-wide figure and its axes, as a flat list."""
     figure = Picture(figsize=(9, height), layout="constrained")
-    figure.suptitle(textwrap.fill(title, 96), x=0.01, ha="left", fontsize=11, fontweight="bold")
+    figure.entitle(title)
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
 
 
