@@ -1,6 +1,5 @@
 """Executed notebooks as HTML pages that need no network."""
 
-import ast
 import html
 import re
 from collections.abc import Mapping
@@ -14,6 +13,10 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
+
+# The tags of the cells that these pages and JupyterLab fold, and what stands in their place.
+FOLDED_CODE = {"checks": "checks of the parameters", "reporting": "reporting code"}
+FOLDED_WHOLE = {"solution": "solution", "quoted": "what the opening answer quotes from this run"}
 
 # nbconvert's pages load MathJax from the web, so offline they would show raw TeX. MathML does not.
 _MARKDOWN = MarkdownIt("commonmark").enable("table")
@@ -53,20 +56,8 @@ def highlighted(code: str) -> str:
     return str(highlight(code, PythonLexer(), HtmlFormatter(noclasses=True)))
 
 
-def _folded(cell: Any) -> str:
-    """A cell's code, behind a label if all that it does is to import or to report."""
-    code = cell.source
-    for tag, label in (("checks", "checks of the parameters"), ("reporting", "reporting code")):
-        if tag in cell.metadata.get("tags", []):
-            return f"<details><summary>{label}</summary>{highlighted(code)}</details>"
-    try:
-        statements = [ast.unparse(statement) for statement in ast.parse(code).body]
-    except SyntaxError:
-        return highlighted(code)
-    for label, starts in (("imports", ("import ", "from ")), ("reporting code", ("book.", "nb."))):
-        if all(statement.startswith(starts) for statement in statements):
-            return f"<details><summary>{label}</summary>{highlighted(code)}</details>"
-    return highlighted(code)
+def _folded(label: str, markup: str) -> str:
+    return f"<details><summary>{label}</summary>{markup}</details>"
 
 
 def _answer_of(notebook: Any) -> str:
@@ -116,11 +107,15 @@ def notebook_page(notebook: Any, report_title: str | None = None, nav: str = "")
             parts.append(_MARKDOWN.render(cell.source))
             continue
         outputs = "\n".join(f'<div class="output">{_output(o)}</div>' for o in cell.outputs)
-        if "solution" in cell.metadata.get("tags", []):
-            code = highlighted(cell.source)
-            parts.append(f"<details><summary>solution</summary>{code}{outputs}</details>")
+        code, tags = highlighted(cell.source), cell.metadata.get("tags", [])
+        if report_title:
+            parts.append(outputs)
+        elif labels := [FOLDED_WHOLE[tag] for tag in tags if tag in FOLDED_WHOLE]:
+            parts.append(_folded(labels[0], code + outputs))
+        elif labels := [FOLDED_CODE[tag] for tag in tags if tag in FOLDED_CODE]:
+            parts.append(_folded(labels[0], code) + outputs)
         else:
-            parts.append(outputs if report_title else _folded(cell) + outputs)
+            parts.append(code + outputs)
     body = re.sub(r'<a href="(\w+)\.ipynb(["#])', r'<a href="\1.html\2', "\n".join(parts))
     body = re.sub(r"<td( style=[^>]*>[^<]{50})", r'<td class="long"\1', body)
     return _page(report_title or title_of(notebook), body, nav)

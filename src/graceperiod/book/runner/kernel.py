@@ -15,6 +15,7 @@ import nbformat
 import papermill
 from nbclient.exceptions import DeadKernelError
 
+from graceperiod.book.pages import FOLDED_CODE, FOLDED_WHOLE
 from graceperiod.errors import InputError, NotebookError
 
 Notebook = Any
@@ -57,10 +58,12 @@ def _tidied(notebook: Notebook) -> Notebook:
     kernelspec = {"display_name": "Python 3", "language": "python", "name": "python3"}
     notebook.metadata = {"kernelspec": kernelspec, "language_info": {"name": "python"}}
     for cell in notebook.cells:
-        tags = cell.metadata.get("tags")
+        tags = cell.metadata.get("tags", [])
         cell.metadata = {"tags": tags} if tags else {}
-        if "solution" in (tags or []):  # JupyterLab folds it
+        if FOLDED_WHOLE.keys() & tags:
             cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
+        elif FOLDED_CODE.keys() & tags:
+            cell.metadata["jupyter"] = {"source_hidden": True}
         if cell.cell_type == "code":
             outputs: list[Any] = []
             for output in cell.outputs:
