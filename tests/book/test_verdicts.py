@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import graceperiod as gp
 from graceperiod import book
 from graceperiod.book import INCONCLUSIVE
 
@@ -77,3 +78,34 @@ def test_a_worse_rate_does_not_slip_under_the_line_on_a_margin_that_lowers_its_c
     )
     assert subject.exponent.high < test.line < control.exponent.low
     assert test.outcome is INCONCLUSIVE
+
+
+@pytest.mark.parametrize(
+    "options, reason",
+    [
+        ({"sizes": [10**5, 10**6]}, "span a factor of 10, and it takes 30"),
+        ({"runs": 5}, "5 runs at size 10,000, and it takes 10"),
+        ({"least_size": 10**5}, "Only 2 of the sizes are large"),
+        ({"margin": -1_000}, "costs nothing at size 10,000"),
+    ],
+)
+def test_a_test_that_cannot_run_says_which_condition_failed(options, reason):
+    subject = growing(1 / 2, **options)
+    test = book.RateTest(subject=subject, claimed="log", control=growing(1), control_rate="linear")
+    assert reason in str(test)
+
+
+def test_an_unknown_rate_is_answered_with_the_known_ones():
+    with pytest.raises(gp.InputError, match="'square root'.*not 'sqrt'"):
+        book.RateTest(subject=growing(1), claimed="sqrt", control=growing(1), control_rate="linear")
+
+
+def test_the_rule_for_beta_can_be_chosen_and_is_named_where_it_spoils_the_test():
+    def growth(**rule):
+        options = {"alpha": 0.05, "horizons": [100, 3_000], "replications": 10, "seed": 0}
+        policies = lambda fairness: {"fair": gp.GPFCFS(fairness)}  # noqa: E731
+        return book.regret_growth(gp.single_leg, policies, **options, **rule)["fair"]
+
+    printed, tight = growth(), growth(rule="tight")
+    assert 'Try rule="tight"' in printed.obstacle and "β = 0.05 " in tight.obstacle
+    assert tight.means[-1].high < printed.means[-1].low

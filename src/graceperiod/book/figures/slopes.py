@@ -9,16 +9,6 @@ import numpy as np
 from .charts import LINES, error_bars, format_axis
 from .style import BOUND, Picture, canvas, colour, styled
 
-_FORMULAS = {
-    "log": "log {}",
-    "cube root": "{}^(1/3)",
-    "square root": "√{}",
-    "power 2/3": "{}^(2/3)",
-    "power 2/3, times log": "{0}^(2/3) log {0}",
-    "linear": "{}",
-    "quadratic": "{}²",
-}
-
 
 def _reference(ax: Any, growth: Any, slope: float, label: str) -> Any:
     """A thin line with this slope from the first point of `growth`, labelled at its end."""
@@ -31,11 +21,11 @@ def _reference(ax: Any, growth: Any, slope: float, label: str) -> Any:
 
 def _curves_of(tests: Sequence[Any]) -> dict[str, tuple[Any, str, float]]:
     """By its label: each subject and control, with the rate expected of it and its slope."""
-    curves = {test.subject.name: (test.subject, test.claimed, test.slopes[0]) for test in tests}
+    curves = {test.subject.name: (test.subject, test.formulas[0], test.slopes[0]) for test in tests}
     for test in tests:
         if test.control.name not in curves:
             label = f"{test.control.name} (control)"
-            curves[label] = test.control, test.control_rate, test.slopes[1]
+            curves[label] = test.control, test.formulas[1], test.slopes[1]
     return curves
 
 
@@ -61,7 +51,7 @@ def rate_curves(
             bars = error_bars(growth.means)
             legend[name] = ax.errorbar(growth.sizes, *bars, capsize=2, **looks[name])
             if len(growth.sizes) > 1 and growth.means[0].value > 0 and rate not in drawn_rates:
-                formula = _FORMULAS[rate].format(symbol)
+                formula = rate.replace("T", symbol)
                 legend["reference slope"] = _reference(ax, growth, slope, formula)
                 drawn_rates.add(rate)
         ax.set(title=heading, xlabel=xlabel, ylabel=ylabel, xscale="log")
