@@ -39,6 +39,7 @@ def leg(rewards=FARES, rates=RATES, **names):
         (BY_NAME.fare.sort_values(), RATES, list("xyz"), tuple("xyz")),
         (BY_CODE.fare, BY_CODE.rate.sort_index(), None, UNNAMED),
         (BY_CODE.fare.sort_index(), RATES, TABLE.code, tuple("201")),
+        (pd.Series(FARES), TABLE.rate.rename_axis("type").sort_values(), None, UNNAMED),
         (TABLE.fare, {2: 0.2, 0: 0.1, 1: 0.3}, None, UNNAMED),
         ({0: 300, 1: 200, 2: 100}, RATES, [2, 0, 1], tuple("201")),
     ],
@@ -54,6 +55,7 @@ def test_each_fare_stays_with_its_type(rewards, rates, names, expected):
     [
         (TABLE.fare.set_axis([1, 2, 0]), TABLE.rate, "row numbers, and ignored"),
         (TABLE.fare.set_axis([7, 8, 9]), pd.Series({9: 0.2, 7: 0.1, 8: 0.3}), "and lined up"),
+        (TABLE.fare, TABLE.rate.rename_axis("type").sort_values(), "and lined up"),
         (BY_NAME.fare, TABLE.rate.set_axis(list("XYZ")), "None is shared"),
     ],
 )

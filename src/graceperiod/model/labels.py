@@ -1,8 +1,9 @@
 """When inputs such as a pandas Series are lined up by their labels, and when by position.
 
 Inputs that carry the same labels are lined up by them. Row numbers are no labels: they are an
-index without a name that holds 0 to n − 1, in any order. Inputs with nothing to line up by are
-taken by position. Where a reader could have meant the other of the two, a warning says so.
+index without a name that holds 0 to n − 1, in any order. They go by position, as do inputs with
+nothing to line up by. But a later index with a name, and the same numbers, is lined up with them.
+Where a reader could have meant the other of the two, a warning says so.
 """
 
 import warnings
@@ -91,6 +92,8 @@ def common_labels(names: Sequence[Any] | None, *inputs: tuple[Any, str]) -> Labe
     if any(labels.are_keys and labels.match(found[0]) for labels in found):
         return Labels(found[0].texts, found[0].are_numbers, are_keys=True)
     first = min(found, key=lambda labels: (labels.are_numbers, labels.are_row_numbers))
+    if first.are_numbers and first.match(found[0]):
+        return found[0]
     if given is not None and first.are_unique and not first.are_numbers:
         renamed = {old for old, new in zip(first.texts, given.texts, strict=False) if old != new}
         if renamed & set(given.texts):  # a name would pass from one thing to another
@@ -127,7 +130,7 @@ def _line_up(name: str, own: Labels, wanted: Labels) -> bool:
     if own.match(wanted):
         if has_dict or not is_doubtful:
             return True
-        by_label = not (own.are_row_numbers or wanted.are_row_numbers)
+        by_label = not own.are_row_numbers
         if not (own.are_automatic or wanted.are_automatic):
             taken_as = "labels, and lined up" if by_label else "row numbers, and ignored"
             _warn(name, own, wanted, f"They were taken for {taken_as}")
