@@ -5,6 +5,7 @@ import time
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from cases import everything, sparse_network
 from scipy import stats
@@ -168,3 +169,30 @@ def test_decisions_that_were_not_recorded_are_none_and_say_why():
     runs = gp.simulate(gp.single_leg(10), gp.FCFS(), replications=1)
     with pytest.warns(UserWarning, match="`accepted` is None: pass record=True"):
         assert runs.accepted is None
+
+
+@pytest.mark.parametrize("name", ["DLP", "GPDLP", "GPDLP, printed", "Grace(own)"])
+def test_replication_k_meets_row_k_of_several_sequences(name):
+    market, policy = sparse_network(3), everything("dlp", gp.Fairness(0.3, 0.1))[name]
+    rows = [gp.draw_arrivals(market, seed=k)[: 600 - 150 * k] for k in range(3)]
+    together = gp.simulate(market, policy, arrivals=rows, replications=5, record=True)
+    for k in range(5):
+        alone = gp.simulate(market, policy, arrivals=rows[k % 3], replications=5, record=True)
+        assert np.array_equal(together.accepted[k, : len(rows[k % 3])], alone.accepted[k])
+        assert together.regret[k] == alone.regret[k]
+
+
+def test_several_sequences_are_each_met_once_however_they_are_held():
+    market = gp.Instance([3, 1], [[1], [1]], [2], type_names=["dear", "cheap"])
+    table = np.array([[0, 0, 1], [1, 1, 0], [1, 0, -1]])
+    named = [["dear", "dear", "cheap"], ["cheap", "cheap", "dear"], ["cheap", "dear"]]
+    for rows in (table, table.tolist(), pd.DataFrame(table), named, iter(table)):
+        result = gp.compare(market, {"a": gp.FCFS(), "b": gp.FCFS()}, arrivals=rows)
+        assert result["a"].revenue.tolist() == result["b"].revenue.tolist() == [6, 2, 4]
+    assert gp.simulate(market, gp.FCFS(), arrivals=table, n_jobs=2).revenue.tolist() == [6, 2, 4]
+    assert len(gp.simulate(market, gp.FCFS(), arrivals=table[:1]).revenue) == 1
+    assert len(gp.simulate(market, gp.FCFS(), arrivals=table[0]).revenue) == 100
+    with pytest.raises(gp.InputError, match=r"arrivals\[1\]\[0\] is 7"):
+        gp.simulate(market, gp.FCFS(), arrivals=[[0], [7]])
+    with pytest.raises(gp.InputError, match="one non-empty sequence"):
+        gp.audit(market, gp.FCFS(), gp.Fairness(0.1, 0.1), arrivals=table)

@@ -16,7 +16,7 @@ from graceperiod.estimates import Estimate
 from graceperiod.files import source_digest, write_atomically
 from graceperiod.model.document import to_document as describe
 from graceperiod.model.fairness import Fairness, checked
-from graceperiod.model.instance import Array, Instance, checked_arrivals, checked_instance
+from graceperiod.model.instance import Array, Instance, checked_instance, several_sequences
 from graceperiod.policies.base import Policy, RunFactory
 from graceperiod.policies.guarded_gate import GuardedGate
 
@@ -150,14 +150,9 @@ class BestFair(Policy):
     def _sequences(self, instance: Instance) -> list[Any]:
         if self.history is None:
             return []
-        try:
-            past: Any = self.history
-            rows = list(past.to_numpy() if hasattr(past, "to_numpy") else past)
-        except TypeError:
-            rows = []
-        if not rows or np.isscalar(rows[0]):
+        if not (rows := several_sequences(instance, self.history, "history")):
             raise InputError("history must be a list of past sequences, each a list of types")
-        return [checked_arrivals(instance, row, f"history[{k}]") for k, row in enumerate(rows)]
+        return rows
 
     def prepare(self, instance: Instance) -> Prepared:
         """Work the policy out, or recall it: the result is kept, in the user's cache folder too."""

@@ -302,3 +302,14 @@ def checked_arrivals(instance: Instance, arrivals: ArrayLike, name: str = "arriv
     if len(types) > (instance.horizon or len(types)):
         raise InputError(f"{name}: {len(types)} do not fit in a horizon of {instance.horizon}")
     return types.astype(np.int32)
+
+
+def several_sequences(instance: Instance, sequences: Any, name: str) -> list[Array]:
+    """Each row of a table or a list, checked. There are none in a single sequence."""
+    try:
+        rows = list(sequences.to_numpy() if hasattr(sequences, "to_numpy") else sequences)
+    except TypeError:
+        return []
+    if not rows or np.isscalar(rows[0]):
+        return []
+    return [checked_arrivals(instance, row, f"{name}[{k}]") for k, row in enumerate(rows)]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from graceperiod.errors import InputError, chance
 from graceperiod.estimates import proportion, rate_floor
 from graceperiod.model.fairness import Fairness, checked
-from graceperiod.model.instance import Array, Instance
+from graceperiod.model.instance import Array, Instance, checked_arrivals, checked_instance
 from graceperiod.policies.base import PolicyLike
 from graceperiod.policies.fair import Grace
 
@@ -179,7 +179,10 @@ def audit(
     """
     fairness = checked(fairness)
     error_rate = chance("error_rate", error_rate)
-    sequence = draw_arrivals(instance, seed) if arrivals is None else arrivals
+    if arrivals is None:
+        sequence = draw_arrivals(instance, seed)
+    else:
+        sequence = checked_arrivals(checked_instance(instance), arrivals)
     options: dict[str, Any] = {"replications": replications, "seed": seed, "n_jobs": n_jobs}
     runs = simulate(instance, policy, arrivals=sequence, record=True, **options)
     histories = _histories(runs)

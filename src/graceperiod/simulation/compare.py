@@ -108,12 +108,14 @@ def compare(
     policies: Policies,
     *,
     arrivals: ArrayLike | None = None,
-    replications: int = 100,
+    replications: int | None = None,
     seed: int = 0,
     n_jobs: int = 1,
     record: bool = False,
 ) -> Comparison:
     """`simulate` for several policies, which all meet the same customers."""
+    if isinstance(arrivals, Iterator):  # each policy must meet them
+        arrivals = list(arrivals)
     groups = {
         name: jobs_for(instance, policy, arrivals, replications, seed, record, workers(n_jobs))
         for name, policy in _named(policies).items()

@@ -18,14 +18,14 @@ CHUNK = 1 << 16  # periods in memory at a time
 
 
 class CustomerStream:
-    """The customers of each replication: drawn from the rates, or a given sequence."""
+    """The customers of each replication: drawn from the rates, or given sequences in turn."""
 
     def __init__(
         self, instance: Instance, given: Array | None = None, chunked: bool = True
     ) -> None:
-        self.given = given
+        self.given = None if given is None else np.atleast_2d(given)
         self.purchase = instance.purchase.copy()
-        self.periods = instance.periods if given is None else len(given)
+        self.periods = instance.periods if given is None else given.shape[-1]
         if given is None:
             if instance.rates is None:
                 raise InputError("the instance has rates=None, so pass arrivals= to simulate it")
@@ -37,13 +37,13 @@ class CustomerStream:
         self.buffer = np.empty(size, np.int32), np.ones(size, bool), np.empty(size, np.uint8)
         self.some_do_not_buy = bool((self.purchase < 1).any())
 
-    def chunks(self, keys: coins.Keys) -> Iterator[Chunk]:
+    def chunks(self, keys: coins.Keys, replication: int = 0) -> Iterator[Chunk]:
         for start in range(0, self.periods, self.size):
             chunk = Chunk(start, *(part[: self.periods - start] for part in self.buffer))
             if self.given is None:
                 self.draw(keys.arrivals, start, chunk.arrivals)
             else:
-                chunk.arrivals[:] = self.given[start : chunk.stop]
+                chunk.arrivals[:] = self.given[replication % len(self.given), start : chunk.stop]
             if self.some_do_not_buy:
                 coins.draw_purchases(
                     self.purchase, keys.purchases, start, chunk.arrivals, chunk.buys
@@ -73,7 +73,7 @@ class Job:
             run = start(keys)
             tally = Tally(self.instance.n_types)
             kept = []
-            for chunk in customers.chunks(keys):
+            for chunk in customers.chunks(keys, replication):
                 run(chunk)
                 tally.add(chunk.arrivals, chunk.buys, chunk.out)
                 if self.record:

@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 
 from graceperiod.engine.coins import keys_for
 from graceperiod.errors import InputError, whole_number
-from graceperiod.model.instance import Array, Instance, checked_arrivals, checked_instance
+from graceperiod.model.instance import (
+    Array,
+    Instance,
+    checked_arrivals,
+    checked_instance,
+    several_sequences,
+)
 from graceperiod.policies.base import PolicyLike, as_policy
 
 from .job import CustomerStream, Job
@@ -97,23 +103,33 @@ class Runs:
         )
 
 
+def _checked(instance: Instance, arrivals: ArrayLike) -> Array:
+    """One sequence, or a row for each of several. Nobody comes after the end of a shorter one."""
+    if not (rows := several_sequences(instance, arrivals, "arrivals")):
+        return checked_arrivals(instance, arrivals)
+    longest = max(map(len, rows))
+    return np.stack([np.pad(row, (0, longest - len(row)), constant_values=-1) for row in rows])
+
+
 def jobs_for(
     instance: Instance,
     policy: PolicyLike,
     arrivals: ArrayLike | None,
-    replications: int,
+    replications: int | None,
     seed: int,
     record: bool = False,
     parts: int = 1,
 ) -> list[Job]:
     """Check the arguments, and share the replications among at most `parts` jobs."""
     checked_instance(instance)
-    count = whole_number("replications", replications)
     seed = whole_number("seed", seed, 0)
-    given = None if arrivals is None else checked_arrivals(instance, arrivals)
+    given = None if arrivals is None else _checked(instance, arrivals)
+    if replications is None:
+        replications = len(given) if given is not None and given.ndim == 2 else 100
+    count = whole_number("replications", replications)
     if given is not None and instance.horizon is None:
-        instance = instance.replace(horizon=len(given))
-    if record and count * (instance.periods if given is None else len(given)) > MOST_RECORDED:
+        instance = instance.replace(horizon=given.shape[-1])
+    if record and count * (instance.periods if given is None else given.shape[-1]) > MOST_RECORDED:
         raise InputError(f"record=True keeps at most {MOST_RECORDED:,} replications × periods")
     size = -(-count // parts)
     batches = [range(first, min(count, first + size)) for first in range(0, count, size)]
@@ -126,7 +142,7 @@ def simulate(
     policy: PolicyLike,
     *,
     arrivals: ArrayLike | None = None,
-    replications: int = 100,
+    replications: int | None = None,
     seed: int = 0,
     n_jobs: int = 1,
     record: bool = False,
@@ -137,8 +153,10 @@ def simulate(
 
     Args:
         policy: a policy, or a plain function from a `Request` to True or False.
-        arrivals: one sequence of types, to use in every replication in place of random arrivals.
-            If shorter than the horizon, it ends without the policy being told.
+        arrivals: a sequence of types, to use in every replication in place of random arrivals.
+            Or several, as a list or a 2-D array: replication k then meets row k, cycling. One
+            that is shorter than the horizon ends without the policy being told.
+        replications: by default 100, or one for each of several sequences.
         n_jobs: processes to use; -1 for one per core.
         record: keep every arrival and decision. Without it, memory does not grow with the horizon.
     """
