@@ -176,3 +176,11 @@ def test_a_policy_that_trusts_the_rates_is_not_blamed_for_the_luck_of_one_sequen
     unlucky = next(s for s, result in enumerate(alone) if result.violated)
     assert "your sequence alone" in str(alone[unlucky])
     assert not gp.audit(leg, seed=unlucky, **options).violated
+
+
+def test_an_audit_says_which_promise_is_broken_and_never_refutes_what_it_passes():
+    leg, fairness = gp.single_leg(300), gp.Fairness(0.2, 0.01)
+    assert "It breaks delta alone." in repr(gp.audit(leg, gp.FCFS(), fairness, replications=50))
+    assert "breaks alpha and delta." in repr(gp.audit(leg, gp.DLP(), fairness, replications=200))
+    passed = repr(gp.audit(leg, gp.GPFCFS(fairness), fairness, replications=500))
+    assert passed.count("refuted") == 1 and "; alpha allows 0.2" in passed

@@ -109,12 +109,9 @@ def recorded(name: str) -> pd.DataFrame:
 
 
 def _finding(audit: Audit) -> str:
-    broken = {
-        "α": audit.smallest_alpha > audit.fairness.alpha,
-        "δ": audit.forced.low > audit.fairness.delta,
-    }
     if audit.violated:
-        return "unfair: breaks " + " and ".join(name for name in broken if broken[name])
+        symbols = {"alpha": "α", "delta": "δ"}
+        return "unfair: breaks " + " and ".join(symbols[promise] for promise in audit._broken)
     return "too little data" if audit.too_little_data else "not refuted"
 
 

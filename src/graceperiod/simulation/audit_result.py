@@ -51,23 +51,36 @@ class Audit:
     notes: tuple[str, ...] = ()
 
     @property
+    def _broken(self) -> list[str]:
+        refuted = {
+            "alpha": self.smallest_alpha > self.fairness.alpha,
+            "delta": self.forced.low > self.fairness.delta,
+        }
+        return [promise for promise in refuted if refuted[promise]]
+
+    @property
     def violated(self) -> bool:
-        return self.smallest_alpha > self.fairness.alpha or self.forced.low > self.fairness.delta
+        return bool(self._broken)
 
     @property
     def verdict(self) -> str:
         return "refuted" if self.violated else "not refuted"
 
     def __repr__(self) -> str:
+        alpha, delta = self.fairness.alpha, self.fairness.delta
         lines = [
-            f"Fairness at alpha = {self.fairness.alpha:g}, delta = {self.fairness.delta:.3g} is "
-            f"{self.verdict} (false alarms at most {100 * self.error_rate:g}%)."
+            f"Fairness at alpha = {alpha:g}, delta = {delta:.3g} is {self.verdict} "
+            f"(false alarms at most {100 * self.error_rate:g}%)."
         ]
+        if self.violated:
+            alone = " alone" if len(self._broken) == 1 else ""
+            lines.append(f"It breaks {' and '.join(self._broken)}{alone}.")
         if self.too_little_data:
             lines.append("There is too little data to tell: a coin toss would have passed too.")
-        if self.smallest_alpha >= 1e-3:
-            lines.append(f"every alpha below {self.smallest_alpha:.3f} is refuted")
-        lines.append(f"runs with a forced rejection: {self.forced:.2%}")
+        if (least := self.smallest_alpha) >= 1e-3:
+            lines.append(f"chance of a chosen flip: at least {least:.3f}; alpha allows {alpha:g}")
+        forced = f"runs with a forced rejection: {self.forced:.2%}"
+        lines.append(f"{forced}; delta allows {100 * delta:.3g}%")
         lines.append(f"worst pair: {self.witness or 'none in this sequence'}")
         cell = self.table.iloc[0]
         if self.violated and cell["changes"] and cell["pooled_by"] != "none":
