@@ -129,6 +129,20 @@ def test_a_verdict_follows_from_its_checks():
     assert verdict(INCONCLUSIVE, True) == verdict(False, INCONCLUSIVE) == "inconclusive"
 
 
+def test_a_row_says_whether_it_needs_an_assumption_or_a_repair():
+    def row(holds, **need):
+        found = judged("slip", "", "", holds, "", on="", **need)
+        return found["verdict"], found["condition"]
+
+    assert row(False, given=("Much stock.", True)) == (
+        "holds with conditions",
+        "Assumption: Much stock.",
+    )
+    assert row(False, repair=("No quota.", True)) == ("fails as printed", "Repair: No quota.")
+    assert row(False, repair=("No quota.", INCONCLUSIVE)) == ("fails as printed", "")
+    assert row(True, repair=("No quota.", True)) == ("holds", "")
+
+
 @pytest.mark.parametrize("page", ["docs/your-data.md", "docs/api.md"])
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

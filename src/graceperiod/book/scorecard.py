@@ -37,6 +37,7 @@ def judged(
     *,
     on: str,
     given: tuple[str, Any] | None = None,
+    repair: tuple[str, Any] | None = None,
 ) -> dict[str, str]:
     """One row of the scorecard.
 
@@ -44,15 +45,21 @@ def judged(
         holds: the outcome of checking the claim as it stands; None if too little is published.
         found: what this run measured, in words that are true whatever the outcome.
         on: which algorithm was run, under which reading.
-        given: a condition, and the outcome of the check with it. It shows only if it is needed.
+        given: an assumption that the claim lacks, and the outcome of the check under it.
+        repair: a change to the algorithm or the statement, and the outcome of the check with it.
+            The claim still fails as printed. Each of these two shows only if it is needed.
     """
-    verdict = _verdict(holds, given)
+    verdict, condition = _verdict(holds, given), ""
+    if given and verdict == "holds with conditions":
+        condition = f"Assumption: {given[0]}"
+    elif repair and repair[1] and verdict == "fails as printed":
+        condition = f"Repair: {repair[0]}"
     return {
         "kind": kind,
         "where": where,
         "claim": claim,
         "verdict": verdict,
-        "condition": given[0] if given and verdict == "holds with conditions" else "",
+        "condition": condition,
         "judged on": on,
         "evidence": found,
     }
@@ -61,13 +68,9 @@ def judged(
 def _card(row: Mapping[str, str], footer: str = "") -> tuple[str, str]:
     """A row in full, as text and as HTML."""
     head = f"{row['where']}: {row['verdict']}."
-    labels = {
-        "claim": "Claim",
-        "condition": "Condition",
-        "judged on": "Judged on",
-        "evidence": "Found",
-    }
-    parts = {label: row[key] for key, label in labels.items() if row[key]}
+    need, _, what = row["condition"].partition(": ")
+    every = {"Claim": row["claim"], need: what, "Judged on": row["judged on"]}
+    parts = {label: part for label, part in (every | {"Found": row["evidence"]}).items() if part}
     text = " ".join([head, *(f"{label}: {part}" for label, part in parts.items())])
     body = "".join(f"<br><i>{label}:</i> {html.escape(part)}" for label, part in parts.items())
     return text, f"<blockquote><b>{html.escape(head)}</b>{body}{footer}</blockquote>"
@@ -136,8 +139,8 @@ def verdict_table(rows: pd.DataFrame) -> None:
     cell = '<td style="text-align:left;vertical-align:top">'
     lines, markup = [], []
     for row in rows.to_dict("records"):
-        condition = f" Condition: {row['condition']}" if row["condition"] else ""
-        lines.append(f"{row['where']}. {row['claim']} Verdict: {row['verdict']}.{condition}")
+        verdict = f"{row['verdict']}. {row['condition']}".strip()
+        lines.append(f"{row['where']}. {row['claim']} Verdict: {verdict}")
         markup.append(
             f"<tr>{cell}{_link(row, row['where'])}. {html.escape(row['claim'])}</td>"
             f"{cell}<b>{row['verdict']}</b><br>{html.escape(row['condition'])}</td></tr>"
