@@ -27,13 +27,7 @@ BAND = 0.3
 
 def _always_open(policy: "GPFCFS | GPBookingLimits", instance: Instance) -> RunFactory:
     gated = GuardedGate(instance, policy._network(instance), policy.fairness, policy.trust)
-
-    def start(keys: Keys) -> Run:
-        state = gated.fresh()
-        gated.steer(state, np.ones(instance.n_types))
-        return lambda chunk: gated.decide(state, keys.gate, chunk)
-
-    return start
+    return gated.wanting(np.ones(instance.n_types)).run_factory()
 
 
 @dataclass(frozen=True)
