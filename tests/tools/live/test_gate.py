@@ -286,6 +286,33 @@ def test_a_skip_can_be_retried_and_no_count_overflows(sold_out):
     assert json.loads(sold_out.to_json())["period"] == 106
 
 
+def test_skipping_to_a_period_never_goes_back_or_skips_twice(sold_out):
+    before = sold_out.to_json()
+    for period in (0, 100, 101):
+        sold_out.skip_to(period)
+    for mistake in (-1, 200.5, "200", None, True, np.nan, np.inf, 2**63):
+        with pytest.raises(gp.InputError, match="period"):
+            sold_out.skip_to(mistake)
+    assert sold_out.to_json() == before
+
+    twin = gp.Gate.from_json(before)
+    twin.skip(49)
+    for period in (150, np.int64(150), 150.0, 120):
+        sold_out.skip_to(period)
+    assert sold_out.to_json() == twin.to_json()
+
+
+@pytest.mark.parametrize("period", [10, 11])
+def test_from_the_horizon_on_only_a_retry_is_answered(period):
+    gate = gp.Gate(gp.single_leg(10), FAIRNESS, 0, trust="horizon")
+    gate.skip_to(9)
+    answer = gate.decide_with_reason(0, request_id="last")
+    gate.skip_to(period)
+    assert gate.decide_with_reason(0, request_id="last") == answer
+    with pytest.raises(gp.InputError, match="horizon of 10 periods"):
+        gate.decide(0)
+
+
 PRICED = gp.Instance([10, 6], [[1], [1]], [20], [0.4, 0.4], 100, purchase=[0.4, 0.6])
 
 

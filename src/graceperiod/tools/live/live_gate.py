@@ -256,6 +256,18 @@ class Gate:
         request = Entry("skip", id_text(request_id), "", float(count))
         self._once(request, lambda: self._state.skip(count))
 
+    def skip_to(self, period: int) -> None:
+        """Let periods pass until this many have. Nothing happens if they already have.
+
+        So every worker may call it before every request, also after a restart or in a retry.
+        """
+        target = whole_number("period", period, 0)
+        with self._turn(write=True):
+            missing = target - self._state.period
+            if missing > 0:
+                self._state.skip(missing)
+                self._record.append(Entry("skip", None, "", float(missing)), self._state.to_bytes)
+
     @property
     def remaining(self) -> Array:
         """The stock left of each resource."""
