@@ -64,7 +64,7 @@ class LogAudit:
 
     @property
     def smallest_alpha(self) -> float:
-        """Any smaller α is refuted."""
+        """A lower bound on the chance of a flip, in the worst stretch."""
         return self.worst.low
 
     @property
@@ -105,8 +105,10 @@ class LogAudit:
         if self.too_little_data:
             findings.append("There is too little data to tell: a coin toss would have passed too.")
         if (floor := np.floor(self.smallest_alpha * 1e3) / 1e3) > 0:
-            findings.append(f"It refutes every alpha below {floor:.3f}.")
-            findings.append(f"The worst stretch is {self.worst}.")
+            findings.append(
+                f"The chance of a flip is at least {floor:.3f}; alpha allows {self.alpha:g}."
+            )
+            findings.append(f"That is in its worst stretch: {self.worst}.")
         return "\n".join(
             [
                 str(self.tally),
