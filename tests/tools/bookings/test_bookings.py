@@ -259,3 +259,24 @@ def test_a_live_gate_can_keep_the_clock_of_the_history():
     late = read.counts.query("lead < 10")["quantity"].sum() / read.requests.sum()
     behind = (read.history[:, read.period(9) :] >= 0).sum() / read.requests.sum()
     assert read.period(10_000) == 0 and behind == pytest.approx(late, abs=0.02)
+
+
+def test_each_label_of_the_file_has_its_type_on_both_sides_of_a_split():
+    frame = bookings(FLIGHT | {"staff": (100, 0.2, 3, 1)}, 80)
+    is_new = (frame["date"] >= "2021-02-20") & (frame["type"] == "flex")
+    frame.loc[is_new, "type"] = "Last minute"
+    read = gp.read_bookings(frame, 100)
+    past, later = read.split(read.dates < "2021-02-20", read.dates >= "2021-02-20")
+    for side in (past, later):
+        assert [side.type_of(label) for label in (" last  MINUTE", "staff", "saver")] == [0, 2, 2]
+        types = side.counts["type"].map(side.type_of).repeat(side.counts["quantity"])
+        assert (np.bincount(types) == np.bincount(side.history[side.history >= 0])).all()
+    with pytest.raises(gp.InputError, match="label 'crew'.*'staff'"):
+        past.type_of("crew")
+
+
+def test_a_label_may_be_a_number_or_stand_in_several_columns():
+    read = gp.read_bookings(small().assign(Segment=[7.0, 8, 9, 7, 8]), 4)
+    assert [read.type_of(label) for label in (9, "7", 8.0)] == [0, 1, 2]
+    read = gp.read_bookings(small(), 4, {"type": ["Segment", "Rooms"]})
+    assert read.type_of(("Agency", 3)) == read.type_of("agency / 3") == 3

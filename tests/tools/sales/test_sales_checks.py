@@ -294,7 +294,7 @@ def test_one_unit_a_row_and_several_columns_of_quantity():
         {"DateOfTravel": LATER.dt.strftime("%d/%m/%Y")},
         {"Departs": LATER + pd.Timedelta(hours=7), "Carrier": "XY"},
         {"Arrives": LATER + pd.Timedelta(hours=15), "Booked": SHOP["Order date"]},
-        {"Arrival": 45_000 + ORDER},
+        {"Arrival": 45_750 + ORDER},
         {"arrival_year": 2025, "arrival_month": LATER.dt.month_name()},
     ],
     ids=lambda columns: next(iter(columns)),

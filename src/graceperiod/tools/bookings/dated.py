@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from graceperiod.errors import InputError
+from graceperiod.errors import InputError, listed
 from graceperiod.model.instance import Array, Instance
 from graceperiod.tools.tables.tally import Tally
+from graceperiod.tools.tables.values import joined, text
 
-from .market import Market, one_by_one
+from .market import Market, mean_prices, one_by_one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,10 +39,25 @@ class Bookings:
     notes: list[str]
     overlap: int
     _market: Market
+    _prices: dict[str, float] | None = None
+    """Of every label in the file, which `split` hands on. Older pickles lack it."""
 
     @property
     def instance(self) -> Instance:
         return self._market.instance
+
+    def type_of(self, label: object) -> int:
+        """The number of the type that a label of the file has joined, for a gate to decide on.
+
+        Case and spacing do not matter. For a type of several columns, give a value for each.
+        """
+        types = self._market.types(self._prices or mean_prices(self.counts))
+        wanted = joined([text(part) for part in listed(label)]).casefold()
+        for known, number in types.items():
+            if known.casefold() == wanted:
+                return number
+        shown = ", ".join(map(repr, sorted(types)[:30])) + ", ..." * (len(types) > 30)
+        raise InputError(f"no booking that was kept has the label {label!r}. They have {shown}")
 
     def period(self, lead: float) -> int:
         """The period that a live gate should have reached, `lead` days before its date."""
@@ -78,11 +94,13 @@ class Bookings:
         requests = [one_by_one(own) for own in counts]
         capacity = int(self.instance.capacity[0])
         market = Market(requests[0], capacity, self._market.most_types, self.complete[marks[0]])
+        prices = self._prices or mean_prices(self.counts)
         earlier, later = (
             replace(
                 self,
                 _market=market,
-                history=market.sequences(own_requests),
+                _prices=prices,
+                history=market.sequences(own_requests, prices),
                 dates=self.dates[chosen],
                 complete=self.complete[chosen],
                 counts=own_counts,

@@ -1,6 +1,7 @@
 """From requests for dates to one date's market, and to each date's sequence of customers."""
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,12 @@ def one_by_one(counts: pd.DataFrame) -> pd.DataFrame:
     }
     hashed = pd.util.hash_pandas_object(pd.DataFrame(key), index=False).to_numpy()
     return requests.assign(luck=(hashed >> np.uint64(11)) / 2**53).reset_index(drop=True)
+
+
+def mean_prices(counts: pd.DataFrame) -> dict[str, float]:
+    """What a unit cost under each label."""
+    by_label = counts.groupby("type")
+    return {str(label): np.average(c["price"], weights=c["quantity"]) for label, c in by_label}
 
 
 @dataclass(frozen=True)
@@ -88,7 +95,7 @@ class Market:
         self._leads = np.sort(requests["lead"].to_numpy())
         busiest = int(requests["date"].value_counts().max())
         self.horizon = max(_HEADROOM * busiest, _LEAST_PERIODS)
-        sequences = self.sequences(requests)
+        sequences = self.sequences(requests, {})
         self.instance = Instance(
             rewards=[kind.price for kind in self.kinds],
             demand=[[1]] * len(self.kinds),
@@ -113,14 +120,11 @@ class Market:
         rates = [count / stage.size for count, stage in zip(counts, stages, strict=True)]
         return np.repeat(rates, [stage.shape[1] for stage in stages], axis=0)
 
-    def _types(self, requests: pd.DataFrame) -> Array:
-        """A request whose label was not among those fitted joins the type nearest in price."""
-        numbers = {label: k for k, kind in enumerate(self.kinds) for label in kind.labels}
-        types = requests["type"].map(numbers).to_numpy(float, copy=True)
-        new = np.isnan(types)
-        gaps = requests["price"].to_numpy()[new, None] - [kind.price for kind in self.kinds]
-        types[new] = np.abs(gaps).argmin(axis=1)
-        return types.astype(np.int32)
+    def types(self, prices: Mapping[str, float]) -> dict[str, int]:
+        """Each label's type. One of `prices` that was not fitted joins the nearest in price."""
+        ours = np.array([kind.price for kind in self.kinds])
+        nearest = {label: int(abs(ours - price).argmin()) for label, price in prices.items()}
+        return nearest | {label: k for k, kind in enumerate(self.kinds) for label in kind.labels}
 
     def due(self, leads: Array, luck: Array) -> Array:
         """The period of each request. Its `luck` places it among the periods of its day."""
@@ -130,14 +134,14 @@ class Market:
         passed = earlier + luck * (count - earlier - later)
         return (passed / count * _SPREAD * self.horizon).astype(np.int64)
 
-    def sequences(self, requests: pd.DataFrame) -> Array:
+    def sequences(self, requests: pd.DataFrame, prices: Mapping[str, float]) -> Array:
         """A row for each date, in order, with a type or -1 for each period.
 
         A request takes the first free period from the one that it is due in, or an earlier one if
         those behind it would not fit. A date with more requests than periods loses its last ones.
         """
         requests = requests.sort_values(["date", "lead", "luck"], ascending=[True, False, True])
-        types = self._types(requests)
+        types = requests["type"].map(self.types(prices)).to_numpy()
         due = self.due(requests["lead"].to_numpy(), requests["luck"].to_numpy())
         dates = requests.groupby("date").indices
         sequences = np.full((len(dates), self.horizon), -1, np.int32)

@@ -17,9 +17,8 @@ from graceperiod.tools.tables.tally import Sieve
 
 from . import edges
 from .dated import Bookings
-from .days import as_dates
 from .doubts import check_reading
-from .market import Market, one_by_one
+from .market import Market, mean_prices, one_by_one
 from .rows import Rows, cancelled, read_rows, settle_rivals
 
 # Only plain names are known. A "departure" starts a flight and ends a stay, so it is not one.
@@ -109,7 +108,7 @@ def _by_night(rows: Rows, keep: Array) -> pd.DataFrame:
 def _counts(nights: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
     sums = nights.groupby(["day", "lead", "label"], as_index=False)[["quantity", "money"]].sum()
     columns = {
-        "date": as_dates(sums["day"].to_numpy()),
+        "date": sums["day"].to_numpy().astype("datetime64[D]").astype("datetime64[ns]"),
         "lead": sums["lead"],
         "type": np.array(labels, dtype=object)[sums["label"]],
         "quantity": sums["quantity"],
@@ -161,6 +160,7 @@ def read_bookings(
             f"{busiest:,} requests. {_columns(table)}"
         )
     requests = one_by_one(counts)
+    prices = mean_prices(counts)
     market = Market(requests, capacity, types, complete)
 
     cancellations = "No column says which bookings were cancelled, so none is taken to be."
@@ -173,7 +173,7 @@ def read_bookings(
             "bookings. A report leaves them out."
         )
     return Bookings(
-        history=market.sequences(requests),
+        history=market.sequences(requests, prices),
         dates=pd.DatetimeIndex(counts["date"].unique()),
         complete=complete,
         counts=counts,
@@ -181,4 +181,5 @@ def read_bookings(
         notes=notes,
         overlap=edges.overlap(nights["night"].to_numpy()),
         _market=market,
+        _prices=prices,
     )

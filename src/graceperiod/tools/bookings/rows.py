@@ -9,11 +9,10 @@ from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 from graceperiod.tools.sales.status import never_sold
 from graceperiod.tools.tables.amounts import added_up, parts_of
+from graceperiod.tools.tables.days import days_of
 from graceperiod.tools.tables.options import Options
 from graceperiod.tools.tables.table import Table
 from graceperiod.tools.tables.values import Column, labels
-
-from .days import days_of
 
 # Of two roles that say the same, the first is used unless the user names the second.
 _RIVALS = ("booked", "lead"), ("nights", "until"), ("price", "total")

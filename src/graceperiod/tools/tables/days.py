@@ -1,21 +1,22 @@
-"""A date from one column or from its parts, as a number of days since 1970."""
+"""A local date from one column or from its parts, as a number of days since 1970."""
 
-import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
-from graceperiod.tools.tables.names import words
-from graceperiod.tools.tables.options import Options
-from graceperiod.tools.tables.table import Table
-from graceperiod.tools.tables.time_columns import with_month_numbers
-from graceperiod.tools.tables.times import DAY, kind_of, with_times
-from graceperiod.tools.tables.values import Column, is_numeric, numbers
 
-_ZONE = re.compile(r"(?<=\d:\d\d)([:.\d]*) ?(?:(?:GMT|UTC)?[-+]\d\d:?(?:\d\d)?|Z|[A-Z]{3,4})$")
+from .names import words
+from .options import Options
+from .table import Table
+from .time_columns import with_month_numbers
+from .times import DAY, ORDERS, kind_of, local, with_times
+from .values import Column, is_numeric, numbers
+
 _SPREADSHEET_EPOCH = 25_569  # its number for 1 January 1970
 _RANGE = -25_567, 84_006  # the years 1900 to 2199
 
@@ -24,7 +25,7 @@ def _of_parts(year: Array, month: Array, day: Array) -> Array:
     """NaN where there is no such date, as 30 February."""
     year = np.where(year < 100, 2000 + year, year)
     are_whole = (year % 1 == 0) & (month % 1 == 0) & (day % 1 == 0)
-    valid = are_whole & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1)
+    valid = are_whole & (year >= 1900) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1)
     months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(np.int64)
     first, following = (
         (months + k).astype("datetime64[M]").astype("datetime64[D]").astype(float) for k in (0, 1)
@@ -45,16 +46,9 @@ def _of_numbers(held: Array) -> Array | None:
     return None
 
 
-def _local(column: Column) -> Column:
-    """Without time zones: a night is named by the seller's calendar, and not by Greenwich's."""
-    return column._replace(
-        values=[v if v is None else _ZONE.sub(r"\1", str(v).strip()) for v in column.values]
-    )
-
-
 def _seconds(table: Table, column: Column, options: Options) -> Array:
-    local = _local(column)
-    return with_times(lambda times: times(local), options, table.delimiter)
+    without_zones = local(column)
+    return with_times(lambda times: times(without_zones), options, table.delimiter)
 
 
 def _of_column(table: Table, column: Column, role: str, options: Options) -> Array:
@@ -141,5 +135,8 @@ def days_of(table: Table, columns: list[Column], role: str, options: Options) ->
     return np.where((_RANGE[0] <= days) & (days < _RANGE[1]), days, np.nan)
 
 
-def as_dates(days: Array) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(days.astype(np.int64).astype("datetime64[D]").astype("datetime64[ns]"))
+def likely_days(table: Table, columns: list[Column], options: Options) -> Iterator[Array]:
+    """For columns that are only looked at: each row's whole day, in each way to read them."""
+    for order in [options.dates] if options.dates else ORDERS:
+        with suppress(InputError):
+            yield np.floor(days_of(table, columns, "date", replace(options, dates=order)))

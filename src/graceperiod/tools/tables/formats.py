@@ -8,6 +8,8 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
+from datetime import datetime
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
@@ -163,6 +165,8 @@ def _sheets(data: bytes, path: StrPath, only: str | None) -> list[Layout]:
 def _plain_cell(cell: Any) -> Any:
     if isinstance(cell, bytes):
         return cell.decode(errors="backslashreplace")
+    if isinstance(cell, datetime) and cell.tzinfo:
+        return str(cell)  # one moment in two zones is equal, and may be on two dates
     return cell if isinstance(cell, Hashable) else None
 
 
@@ -185,7 +189,9 @@ def _parquet_rows(data: bytes, path: StrPath) -> Rows:
     def cells(column: Any) -> list[Any]:
         if pa.types.is_nested(column.type):
             return [None] * len(column)
-        if pa.types.is_timestamp(column.type):  # as UTC, which needs no table of zones
+        if getattr(column.type, "tz", None):
+            with suppress(KeyError, ValueError):  # a zone that is not known leaves it in UTC
+                return [_plain_cell(cell) for cell in column.to_pylist()]
             column = column.cast(pa.timestamp(column.type.unit))
         if pa.types.is_temporal(column.type):
             column = column.cast(pa.string())

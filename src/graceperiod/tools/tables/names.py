@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 # A name written as one word, such as ORDERDATE, is cut into these.
-_PARTS = """account amount at booking by cancel code cost count created customer date datetime day
-    description discount each id in invoice is item key line name net no num number of on order
-    ordered payment per price product qty quantity request sale sales ship status stock time
+_PARTS = """account amount at booking by cancel check code cost count created customer date datetime
+    day description discount each id in invoice is item key line name net no num number of on order
+    ordered out payment per price product qty quantity request sale sales ship status stock time
     timestamp total type unit units user value""".split()
 _JOINED = re.compile("|".join(sorted(_PARTS, key=len, reverse=True)))
 _CURRENCIES = {"gbp", "eur", "usd"}

@@ -22,7 +22,7 @@ _PARTS = "year month week day hour minute second".split()
 _NEUTRAL = set(
     """at on of utc local ms s seconds no number request requested booking booked created placed
     submitted applied application received decision decided event log logged transaction invoice
-    purchase sale""".split()
+    purchase purchased sale sales sold ordered""".split()
 )
 OTHER_EVENT = set(
     """birth dob born expiry expires due departure drop dropoff delivery delivered ship shipped
@@ -113,6 +113,21 @@ def _unnamed_dates(numeric: list[Column]) -> Iterator[Way]:
                 and lies_within(day, 1, 31)
             ):
                 yield [year, month, day]
+
+
+def dates_among(columns: list[Column]) -> list[Way]:
+    """The columns of whole dates, and the dates that stand in parts. A count is neither."""
+    kinds = [(column, kind_of(column)) for column in map(with_month_numbers, columns)]
+    numeric = [column for column, kind in kinds if kind == "number"]
+    found = [[column] for column, kind in kinds if kind in ("date", "moment")]
+    for column in filter(stamp_unit, numeric):  # "Arrival" may be a date, and "Trip miles" is not
+        if _says_when(column) or len(words(column.name) - _NEUTRAL - {"in"}) <= 1:
+            found.append([column])
+    for run in _from_parts(numeric):
+        if _part_of_a_date(run[0]) == "year" and _part_of_a_date(run[1]) == "month":
+            first = Column("day", [1], np.zeros_like(run[0].codes), run[0].lines)
+            found.append([*run, first][:3])
+    return found
 
 
 def is_named_for_the_request(way: Way) -> bool:

@@ -15,7 +15,7 @@ from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 
 from .options import Options
-from .values import Column, likely_numbers, numbers
+from .values import Column, likely_numbers, numbers, text
 
 Reader = Callable[[Column], Array]
 ORDERS = ("day-first", "month-first")
@@ -56,6 +56,11 @@ def _split_zone(value: str) -> tuple[str, str]:
     if not match:
         return value[:_LONGEST], ""
     return value[: match.start()] + match["keep"] + match["year"], match["offset"] or match["name"]
+
+
+def local(column: Column) -> Column:
+    """Without time zones: a night is named by the seller's calendar, and not by Greenwich's."""
+    return column._replace(values=[_split_zone(text(value))[0] for value in column.values])
 
 
 def _seconds_east(zone: str, local: Array) -> Array | float | None:

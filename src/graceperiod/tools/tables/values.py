@@ -60,16 +60,18 @@ def text(cell: Any) -> str:
     return re.sub(r"""^(?:="(.*)"|'?(-?\d+)(?:[.,]0{1,2})?)$""", r"\1\2", value)
 
 
+def joined(parts: Sequence[str]) -> str:
+    """The label for a value of each of several columns, such as `north / saver`."""
+    return " / ".join(part or "?" for part in parts) if any(parts) else ""
+
+
 def combined(columns: Sequence[Column]) -> Column:
-    """Several columns as one, whose values are such as `north / saver`."""
+    """Several columns as one."""
     if len(columns) == 1:
         return columns[0]
     rows, codes = np.unique([c.codes for c in columns], axis=1, return_inverse=True)
     parts = [[text(c.values[k]) for k in row] for c, row in zip(columns, rows, strict=True)]
-    values = [
-        " / ".join(part or "?" for part in row) if any(row) else ""
-        for row in zip(*parts, strict=True)
-    ]
+    values = [joined(row) for row in zip(*parts, strict=True)]
     return Column(" + ".join(c.name for c in columns), values, codes.ravel(), columns[0].lines)
 
 
