@@ -79,3 +79,24 @@ def test_the_allowance_keeps_a_reckless_planner_within_delta(seed, delta):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_without_it_that_planner_breaks_delta(seed):
     assert forced(sparse_network(seed, horizon=150), None, 0.5).low > 0.5
+
+
+def test_a_live_gate_gains_no_allowance_from_unused_resources_even_if_they_are_restocked():
+    def answers(unused):
+        demand = np.pad([[1, 0], [1, 1], [0, 1]], ((0, 0), (0, unused)))
+        market = gp.Instance([3, 4, 2], demand, [20] * (2 + unused), [0.3] * 3, 80)
+        reckless = Pricing(mu=0, safety=0, worth=1e-6, allowance=usual_allowance())
+        gate = gp.Gate(
+            market, Prepared(market, gp.Fairness(0.3, 0.01), computed(reckless, 0, 0)), 0
+        )
+        given = []
+        for period in range(80):
+            given.append(gate.decide(period % 3))
+            if period == 30:
+                gate.release(0)
+                for name in market.resource_names[1:]:
+                    gate.restock(name, 2)
+                gate = gp.Gate.from_json(gate.to_json())
+        return given
+
+    assert answers(0) == answers(30) and 0 < sum(answers(0)) < 80

@@ -3,13 +3,24 @@
 Each statistical check is seeded, and refutes a true bound with chance at most ERROR_RATE.
 """
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from cases import ORDERS, everything, fair, ordered_arrivals, seeds, sparse_network
 from hypothesis import given, settings, strategies as st
 from scipy import signal
+from tqdm import tqdm
 
 import graceperiod as gp
+from graceperiod.best.common.design import computed
+from graceperiod.best.common.trials import Trials
+from graceperiod.best.planning.allowance_table import usual_allowance
+from graceperiod.best.planning.pricing import Pricing
+from graceperiod.best.policy import Prepared
+from graceperiod.best.steering.by_lp import Steering
+from graceperiod.best.steering.first_come import FirstCome
+from graceperiod.engine import ledger
 from graceperiod.engine.reserve import outlook, reserve_for
 from graceperiod.estimates import proportion, rate_floor
 
@@ -166,3 +177,66 @@ def test_rate_free_policies_never_read_the_rates(name):
         for case in (instance, instance.replace(rates=None))
     )
     assert told.accepted.any() and (told.accepted == blind.accepted).all()
+
+
+def restated(market, change, seed):
+    """The same market in other words. Its own types keep their numbers."""
+    rewards, demand, capacity, rates = market.rewards, market.demand, market.capacity, market.rates
+    if change == "unused resources":
+        demand, capacity = np.pad(demand, ((0, 0), (30, 0))), [*range(30), *capacity]
+    elif change == "a type that never comes":  # it alone uses ten further resources
+        demand = np.vstack([np.pad(demand, ((0, 0), (0, 10))), np.ones(len(capacity) + 10)])
+        rewards, capacity, rates = [*rewards, 50], [*capacity, *[3] * 10], [*rates, 0]
+    else:
+        order = np.roll(np.arange(len(capacity)), 1 + seed % 2)
+        demand, capacity = demand[:, order], capacity[order]
+    return gp.Instance(rewards, demand, capacity, rates, market.horizon)
+
+
+def with_a_proof(market, fairness):
+    """Every policy whose δ is proved. The planners are reckless, so only their guards stop them."""
+    reckless = {"mu": 0, "safety": 0, "worth": 1e-6}
+    designs = {
+        "allowance": Pricing(**reckless, allowance=usual_allowance()),
+        "planner and ledger": Pricing(**reckless, trust="horizon"),
+        "steering": Steering(0, 0),
+        "first come": FirstCome([True] * market.n_types),
+    }
+    methods = {name: Prepared(market, fairness, computed(d, 0, 0)) for name, d in designs.items()}
+    return fair(np.full(market.n_types, 40), fairness) | methods | {"set": gp.FixedSet(fairness)}
+
+
+CHANGES = ["unused resources", "a type that never comes", "another order of the resources"]
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@settings(max_examples=3)
+@given(seeds.filter(lambda seed: sparse_network(seed).n_resources > 1))
+def test_restating_a_market_never_raises_the_risk_that_is_allowed(change, seed):
+    market, fairness = restated(sparse_network(seed, 150), change, seed), gp.Fairness(0.3, 0.05)
+    for name, policy in with_a_proof(market, fairness).items():
+        count = 10 if "Bayes" in name or "case 2" in name or name == "steering" else 60  # LPs
+        assert forced_rate(market, policy, replications=count).low <= fairness.delta, name
+    paid = risk_paid_for(market, with_a_proof(market, fairness)["allowance"])
+    assert 0 < paid <= fairness.delta
+
+
+def risk_paid_for(market, prepared):
+    """The most that the allowance paid in any of some runs."""
+    with tqdm(disable=True) as bar:
+        return Trials(market, bar).run(prepared._seller(), 20, seed=0)["risked"].max()
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@settings(max_examples=5)
+@given(seeds)
+def test_restating_a_market_adds_nothing_to_any_budget(change, seed):
+    """The ledger's proof needs the budgets of the resources that can run out to add up to δ."""
+    market, fairness = restated(sparse_network(seed), change, seed), gp.Fairness(0.3, 0.05)
+    with mock.patch.object(ledger, "quiet_floor", wraps=ledger.quiet_floor) as opened:
+        for name, policy in with_a_proof(market, fairness).items():
+            opened.reset_mock()
+            policy._prepare(market)
+            net, _, accounts = opened.call_args.args
+            assert accounts["budget"][net.heaviest > 0].sum() <= fairness.delta * (1 + 1e-12), name
+    assert gp.FixedSet(fairness).prepare(market).risk_bound <= fairness.delta

@@ -82,11 +82,16 @@ def closing_risk(
 
 
 @kernel
-def spend(accounts: Array, price: float) -> bool:
-    """Pay, if the resources' budgets together allow it. Each gives in proportion."""
-    budget = accounts["budget"].sum()
-    if price >= budget:
+def left_to_spend(net: Network, accounts: Array) -> float:
+    """What is left of δ. It was split among the resources in use, so no other's budget counts."""
+    return float(accounts["budget"][net.heaviest > 0].sum())
+
+
+@kernel
+def spend(accounts: Array, left: float, price: float) -> bool:
+    """Pay, if what is `left` allows it. Each resource gives in proportion."""
+    if price >= left:
         return price == 0
     for account in accounts:
-        account.budget *= 1 - price / budget
+        account.budget *= 1 - price / left
     return True

@@ -15,7 +15,7 @@ from graceperiod.engine.jit import kernel
 from graceperiod.engine.stock import Index, Network, fits
 from graceperiod.model.instance import Array
 
-from .allowance import Closing, closing_risk, spend
+from .allowance import Closing, closing_risk, left_to_spend, spend
 
 
 class Planner(NamedTuple):
@@ -168,8 +168,9 @@ def _planned(
         goal = gain >= planner.mu * added
     elif gain >= 0:
         added = closing_risk(planner.closing, net, stock, gates, period, periods_left, i)
-        share_left = accounts["budget"].sum() / planner.closing.delta
-        goal = gain * share_left**planner.thrift >= planner.mu * added and spend(accounts, added)
+        left = left_to_spend(net, accounts)
+        is_worth_it = gain * (left / planner.closing.delta) ** planner.thrift >= planner.mu * added
+        goal = is_worth_it and spend(accounts, left, added)
     else:
         added, goal = 0.0, False
     intent.risked += goal * added
