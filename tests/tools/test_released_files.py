@@ -70,3 +70,15 @@ def test_17bbb0a_pickled_bookings_know_the_type_of_each_label():
     (read,) = (value for value in stored.values() if hasattr(value, "overlap"))
     types = read.counts["type"].map(read.type_of).repeat(read.counts["quantity"])
     assert np.bincount(types).tolist() == np.bincount(read.history[read.history >= 0]).tolist()
+
+
+def test_20b1b09_a_small_shops_expired_membership_cancels_no_sale():
+    members = SHOP.assign(customer=STEP, Membership=np.where(STEP == 4, "Expired", "Active"))
+    assert read_transactions(members).tally.kept.money == 60
+
+
+@pytest.mark.parametrize("order", [["decision"], ["type", "decision"]])
+def test_20b1b09_a_log_of_one_day_with_only_a_clock_may_be_sorted_by_decision(order):
+    clock = pd.date_range("2025-01-01 08:00", periods=120, freq="5min").strftime("%H:%M")
+    log = pd.DataFrame({"time": clock, "type": [*"aabb"] * 30, "decision": [0, 1] * 60})
+    assert gp.audit_log(log.sort_values(order, kind="stable")).table["envious"].sum() == 60

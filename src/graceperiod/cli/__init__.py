@@ -9,7 +9,7 @@ from graceperiod import __version__
 from graceperiod.errors import InputError, NotebookError
 
 from . import bookings, notebooks, own_files
-from .options import BAD_INPUT, FOUND, INTERNAL, INTERRUPTED
+from .options import BAD_INPUT, FOUND, INTERNAL, INTERRUPTED, reading_options, without_reading
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -30,7 +30,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(args.run(args))
     except (InputError, OSError, NotebookError) as error:
-        print("graceperiod:", error, *getattr(error, "__notes__", []), file=sys.stderr)
+        message = str(error)
+        if stop := getattr(error, "stop", None):
+            words = without_reading(sys.argv[1:] if argv is None else argv)
+            message = stop.ending_in(stop.in_a_shell(words, reading_options(args)))
+        print("graceperiod:", message, *getattr(error, "__notes__", []), file=sys.stderr)
         if getattr(error, "bad_input", True):
             return BAD_INPUT
         return FOUND if args.run is notebooks.run_reproduce else INTERNAL

@@ -57,6 +57,14 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def without_reading(words: Sequence[str]) -> list[str]:
+    """A command's words, less the flags of `reading_options`, which a stop writes anew."""
+    parser = argparse.ArgumentParser(add_help=False)
+    for name in ("column", "stock-column", "where", *_READING):
+        parser.add_argument(f"--{name}")
+    return parser.parse_known_args(words)[1]
+
+
 def add_reading(parser: argparse.ArgumentParser, roles: str, value: str) -> Any:
     """Add the flags for reading a file, and return the function that adds more to their group.
 

@@ -188,12 +188,12 @@ def doubtful_files():
     ends = stays["date"] + pd.to_timedelta(stays["nights"], "D")
     travel = stays["date"] + pd.to_timedelta(stays["lead"], "D")
     hours = pd.to_timedelta(np.arange(len(stays)) % 3 * 5, "h")
-    yield stays.drop(columns="nights").assign(Departure=ends), "how long a stay is"
-    yield stays.assign(weekend_nights=stays["nights"] % 3 + 1), "how long a stay is"
+    yield stays.drop(columns="nights").assign(Departure=ends), "could be the day of leaving"
+    yield stays.assign(weekend_nights=stays["nights"] % 3 + 1), "could be the nights"
     yield stays.assign(price=stays["price"] * stays["nights"] * stays["quantity"]), "like the total"
     yield stays.rename(columns={"price": "total"}), "like the price"
     yield stays.assign(total=0.8 * stays["price"] * stays["nights"]), "could be the amount"
-    yield stays.assign(Departs=travel), "may be the date of the stay"
+    yield stays.assign(Departs=travel), "'Departs' could be the date"
     yield stays.assign(date=stays["date"] + hours, nights=1), "several times on one day"
 
 

@@ -111,10 +111,7 @@ def test_placeholders_are_neither_people_nor_goods():
     assert data.products == ["tip jar"] and data.counts["no customer"] == 3
 
 
-def test_a_missing_column_brings_suggestions():
-    wide = SALES.drop(columns="unit price").assign(**{f"c{k}": None for k in range(40)}, Billed=3)
-    with pytest.raises(gp.InputError, match="Likely ones: 'Billed'.*and 14 more"):
-        gp.calibrate(wide)
+def test_a_receipt_may_stand_for_the_customer():
     with pytest.raises(gp.InputError, match="receipt or order id will do"):
         gp.calibrate(SALES.rename(columns={"customer": "Receipt"}))
 

@@ -266,7 +266,7 @@ def test_a_second_time_that_changes_what_is_cancelled_is_a_warning():
     frame = pd.DataFrame({"customer": 1, "item": "pot", "qty": [1, 1, -1], "price": [10, 30, 30]})
     days = pd.to_datetime(["2025-01-01", "2025-01-02", "2025-01-03"])
     revenue, warnings = read({"date": days, "Posted": days[[1, 0, 2]]}, frame)
-    assert revenue == 10 and "'Posted' could be the time too" in warnings
+    assert revenue == 10 and "'Posted' could be the date too" in warnings
 
 
 @pytest.mark.parametrize("name", ["Price", "Total"])

@@ -136,7 +136,7 @@ def test_the_far_dates_that_databases_use_for_none(saved):
 
 def test_columns_can_be_named(saved):
     path = saved("Kunde,Artikel,Menge,Preis\n1,a,2,3\n")
-    with pytest.raises(gp.InputError, match="--column customer=NAME.*'Kunde'"):
+    with pytest.raises(gp.InputError, match="(?s)--column customer=NAME.*'Kunde'"):
         read_transactions(path)
     columns = {"customer": "kunde", "product": "Artikel", "quantity": "Menge", "price": "Preis"}
     assert read_transactions(path, columns).lines["revenue"].tolist() == [6]

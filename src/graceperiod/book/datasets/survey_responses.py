@@ -13,6 +13,7 @@ from graceperiod.model.instance import Array
 from graceperiod.tools.tables.formats import Source
 from graceperiod.tools.tables.names import Role, plain
 from graceperiod.tools.tables.options import Options
+from graceperiod.tools.tables.stop import settle
 from graceperiod.tools.tables.table import Table, read_table
 from graceperiod.tools.tables.values import Column, numbers, text
 
@@ -41,7 +42,8 @@ class Responses(NamedTuple):
 def read_codebook(path: "Source | None" = None) -> dict[str, Question]:
     roles = {name: Role([name]) for name in _BOOK_COLUMNS}
     given = shipped("survey") / "codebook.csv" if path is None else path
-    table = read_table(given, roles, roles, hints=dict.fromkeys(roles, "see survey/README.md"))
+    table = read_table(given, roles, dict.fromkeys(roles, "see survey/README.md"))
+    settle(table)
     source = table.source
     cells = {r: [text(c.values[k]) for k in c.codes] for r, c in table.columns.items()}
     book: dict[str, Question] = {}
@@ -83,12 +85,10 @@ def _extra_header_rows(table: Table) -> int:
     return int(legacy or _cells(table, "_id")[0] == "responseid")
 
 
-def _unknown(name: str, column: Column, k: int, allowed: str) -> InputError:
+def _unknown(name: str, column: Column, k: int, allowed: str) -> str:
     value = str(column.values[k])
     shown = "a value that may be personal" if _PERSONAL.search(value) else repr(value[:60])
-    return InputError(
-        f"{name} ({column.place(k)}): {shown} is not in the codebook, which has {allowed}"
-    )
+    return f"{name} ({column.place(k)}): {shown} is not in the codebook, which has {allowed}"
 
 
 def _coded(name: str, question: Question, table: Table) -> Array:
@@ -98,7 +98,7 @@ def _coded(name: str, question: Question, table: Table) -> Array:
         low, high = sorted(question.labels)
         share = (numbers([column], ".", None)[0] - low) / (high - low)
         if (bad := given[column.codes] & ~((share >= 0) & (share <= 1))).any():
-            raise _unknown(name, column, column.codes[bad.argmax()], f"{low:g} to {high:g}")
+            table.ask(_unknown(name, column, column.codes[bad.argmax()], f"{low:g} to {high:g}"))
         return np.where(given[column.codes], share, np.nan)
     codes = {plain(a): c for c, label in question.labels.items() for a in label.split("|")}
     codes |= {f"{c / 100:g}": c for c, label in question.labels.items() if label == f"{c:g}%"}
@@ -110,7 +110,8 @@ def _coded(name: str, question: Question, table: Table) -> Array:
         if re.fullmatch(r"\d(\.\d+)?E[-+]\d+", answer):  # a spreadsheet's exponent form
             key = f"{float(answer):g}"
         if key not in codes:
-            raise _unknown(name, column, k, ", ".join(map(repr, question.labels.values())))
+            table.ask(_unknown(name, column, k, ", ".join(map(repr, question.labels.values()))))
+            break
         values[k] = codes[key]
     return values[column.codes]
 
@@ -123,15 +124,15 @@ def read_responses(
     roles = {name: Role(question.names) for name, question in book.items()} | _QUALTRICS
     required = [name for name, q in book.items() if q.kind not in ("arm", "demographic")]
     hint = "if it goes by another name, add that to the codebook's aliases"
-    hints = dict.fromkeys(roles, hint)
     options = Options.of(encoding=encoding)
-    table = read_table(path, roles, required, options, hints=hints, private=True)
+    table = read_table(path, roles, dict.fromkeys(required, hint), options, private=True)
     is_data = np.arange(table.rows) >= _extra_header_rows(table)
     fake = np.array([bool(_NOT_REAL.fullmatch(status)) for status in _cells(table, "_status")])
     real = is_data & ~(fake & ("_id" in table.columns))
     for role, column in table.columns.items():
         table.columns[role] = column._replace(codes=column.codes[real], lines=column.lines[real])
     answers = pd.DataFrame({n: _coded(n, q, table) for n, q in book.items() if n in table.columns})
+    settle(table)
     right = sum(answers[n] == q.correct for n, q in book.items() if q.kind == "check")
     valid = np.asarray(right) >= 2
     counts = {

@@ -1,56 +1,60 @@
-"""Check a reading of bookings as an accountant would, whoever chose the columns."""
+"""Check a reading of bookings as an accountant would."""
+
+from functools import partial
 
 import numpy as np
 
-from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
-from graceperiod.tools.tables.amounts import parts_of, warn_of_other_amounts
-from graceperiod.tools.tables.currencies import require_one_currency
-from graceperiod.tools.tables.names import words
-from graceperiod.tools.tables.options import Options
-from graceperiod.tools.tables.table import Table, some_of
-from graceperiod.tools.tables.times import DAY, kind_of, likely_times
-from graceperiod.tools.tables.values import Column, is_numeric, labels, likely_numbers
+from graceperiod.tools.tables import rivals
+from graceperiod.tools.tables.amounts import first_lines, sharing, warn_of_other_amounts
+from graceperiod.tools.tables.days import likely_days
+from graceperiod.tools.tables.names import MONEY, plain, words
+from graceperiod.tools.tables.statuses import void_words
+from graceperiod.tools.tables.table import Table
+from graceperiod.tools.tables.time_columns import OTHER_EVENT, dates_among
+from graceperiod.tools.tables.times import kind_of
+from graceperiod.tools.tables.values import Column, labels
 
-from .rows import Rows
+from .rows import PAIRS, Rows
 
-_NEARLY_ALL = 0.9
-_FEW_VALUES = 30
 _LONGEST_USUAL_STAY = 30  # nights
+_SEVERAL = 3  # times the capacity
 
 
-def _check_for_repeated_totals(table: Table, rows: Rows, keep: Array) -> None:
+def check_for_repeated_totals(table: Table, rows: Rows, keep: Array) -> None:
     """Rows that share an id, a time of booking and a total may be the lines of one booking."""
-    money, booked = rows.money[keep], np.floor(rows.start[keep]) - rows.lead[keep]
-    if len(np.unique(money)) < 2:
+    start, money = rows.start[keep], rows.money[keep]
+    if "total" not in table.columns or len(np.unique(money)) < 2:
         return
+    alike = first_lines([money, np.floor(start) - rows.lead[keep]]) + 1.0
     for column in table.others:
-        _, first, group = np.unique(column.codes[keep], return_index=True, return_inverse=True)
-        first = first[group]
+        first = first_lines([column.codes[keep]])
         later = first != np.arange(len(first))
-        shared = later & (money == money[first]) & (booked == booked[first])
-        if shared.sum() < 2 or shared.sum() < _NEARLY_ALL * later.sum():
-            continue
-        told = (
-            f"{table.columns['total'].name!r} is the same on the rows that share a value of "
-            f"{column.name!r}, so it may be a whole booking's total, counted on each of its rows"
-        )
-        way_out = "Name the price of a night with --column price=NAME"
-        if (rows.start[keep] != rows.start[keep][first])[shared].mean() > 0.5:
-            raise InputError(
-                f"{table.source}: column {told}. {way_out}. If each row has its own total after "
-                f"all, give --ignore '{column.name}'"
+        if sharing(alike, first, later)[0] >= 2:
+            problem = (
+                f"Column {table.columns['total'].name!r} is the same on the rows that share a "
+                f"value of {column.name!r}, so it may be a whole booking's total, counted on each "
+                "of its rows. Name the price of a night with --column price=NAME. If each row has "
+                f"its own total after all, give --ignore '{column.name}'"
             )
-        table.warnings.append(f"Column {told}. {way_out}.")
-        return
+            if (start != start[first])[later].mean() > 0.5:
+                table.ask(problem, roles=["price"])
+            else:
+                table.warnings.append(f"{problem}.")
+            return
+
+
+def _growth(amount: Array, size: Array) -> float:
+    """The power of its size with which an amount grows; 0 where there is too little to tell."""
+    if len(size) < 10 or not (size > 0).all() or np.log(size).std() < 0.1:
+        return 0
+    return float(np.polyfit(np.log(size), np.log(amount), 1)[0])
 
 
 def _warn_of_a_misnamed_amount(table: Table, rows: Rows, keep: Array) -> None:
     """A night's price should neither grow nor fall in step with the size of a booking."""
-    size = np.log(rows.nights * rows.quantity, where=keep, out=np.zeros(table.rows))[keep]
-    if len(size) < 10 or size.std() < 0.1:
-        return
-    slope = np.polyfit(size, np.log(rows.money[keep]) - size, 1)[0]
+    size = (rows.nights * rows.quantity)[keep]
+    slope = _growth(rows.money[keep] / size, size)
     role, other = ("price", "total") if "price" in table.columns else ("total", "price")
     if (slope if role == "price" else -slope) > 0.7:
         table.warnings.append(
@@ -60,49 +64,96 @@ def _warn_of_a_misnamed_amount(table: Table, rows: Rows, keep: Array) -> None:
         )
 
 
-def _could_give_the_nights(column: Column, start: Array, options: Options) -> bool:
-    if kind_of(column) in ("date", "moment"):
-        stay = np.floor(likely_times(column, options) / DAY) - np.floor(start)
-        return bool(((stay >= 1) & (stay <= _LONGEST_USUAL_STAY)).mean() > _NEARLY_ALL)
-    return "nights" in words(column.name) and is_numeric(column.sample())
+class _Rivalry:
+    """What resembles the first day or the length of a stay, and what it would change."""
+
+    def __init__(self, table: Table, rows: Rows, keep: Array) -> None:
+        self.table, self.rows, self.keep = table, rows, keep
+        start = np.floor(rows.start)
+        self.ours = {"date": start, "until": start + rows.nights}
+        self.ours["booked"] = np.floor(start - rows.lead)
+        self.days = {}
+        for column in table.others:
+            readings = list(likely_days(table, [column])) if dates_among([column]) else []
+            if readings:  # 1/2/2024 is read as whichever lies nearer to the stay
+                self.days[id(column)] = min(readings, key=lambda d: np.nansum(abs(d - start)))
+
+    def _mostly(self, marks: Array) -> bool:
+        return bool(marks[self.keep].mean() > rivals.NEARLY_ALL)
+
+    def used(self, role: str) -> Column | None:
+        pair = next((pair for pair in PAIRS if role in pair), (role,))
+        return next((self.table.columns[r] for r in pair if r in self.table.columns), None)
+
+    def other_days(self, role: str, column: Column) -> str | None:
+        if (days := self.days.get(id(column))) is None:
+            return None
+        if role == "date" and plain(column.name) == "date" and "date" not in self.table.chosen:
+            return None  # a plainer name has won
+        differ = abs(days - self.ours[role]) >= 1
+        return rivals.rows_changed(self.used(role), column, differ, self.keep)
+
+    def resembles_the_date(self, column: Column) -> bool:
+        """Ours may be the day of booking, a bare "Date" of anything, or the day of landing."""
+        if (days := self.days.get(id(column))) is None:
+            return False
+        start, booked, lead = self.ours["date"], self.ours["booked"], self.rows.lead
+        if self._mostly(abs(days - start - lead) <= 1) and (lead[self.keep] >= 2).mean() > 0.5:
+            return True
+        is_of_another_event = words(column.name) & OTHER_EVENT - {"departure"}
+        if "date" in self.table.chosen or is_of_another_event or void_words(column.name):
+            return False
+        is_explained = self._mostly(days == booked) or self._mostly(days == self.ours["until"])
+        is_bare = plain(self.table.columns["date"].name) == "date"
+        is_explained |= self.resembles_the_leaving(column)
+        is_just_before = self._mostly((start - 2 <= days) & (days <= start))
+        return (is_bare or is_just_before) and self._mostly(days >= booked) and not is_explained
+
+    def resembles_the_leaving(self, column: Column) -> bool:
+        """Where no length is read, a date that follows the first by a usual stay does."""
+        days = self.days.get(id(column))
+        if days is None or self.used("until") or self.table.roles["date"].rank(column.name):
+            return False
+        stay = days - self.ours["date"]
+        return self._mostly((stay >= 1) & (stay <= _LONGEST_USUAL_STAY))
+
+    def resembles_the_nights(self, column: Column) -> bool:
+        """It counts nights that ours leaves out, or is a count with which the total grows."""
+        if "until" in self.table.columns or kind_of(column) != "number":
+            return False
+        held, nights = self.table.likely_numbers(column)[self.keep], self.rows.nights[self.keep]
+        if "nights" in words(column.name):
+            return bool((held > nights).any())
+        if self.used("nights") or not np.isin(held, range(1, 1 + _LONGEST_USUAL_STAY)).all():
+            return False
+        each = (self.rows.money / self.rows.quantity)[self.keep]
+        return abs(_growth(each, held) - 1) < 0.2 and np.corrcoef(each, held)[0, 1] > 0.7
 
 
-def _warn_of_unused_nights(table: Table, rows: Rows, keep: Array, options: Options) -> None:
-    if "until" in table.columns or [] in (table.chosen.get("nights"), table.chosen.get("until")):
-        return
-    sample = some_of(keep)
-    for column in table.others:
-        part = column.at(sample)
-        if not _could_give_the_nights(part, rows.start[sample], options):
+def warn_of_rivals(table: Table, rows: Rows, keep: Array) -> None:
+    rivalry = _Rivalry(table, rows, keep)
+    days = {
+        "date": rivalry.resembles_the_date,
+        "booked": None,
+        "until": rivalry.resembles_the_leaving,
+    }
+    numbers = {"lead": None, "nights": rivalry.resembles_the_nights, "quantity": None}
+    for role, resembles in (days | numbers).items():
+        if role in ("nights", "until") and [] in map(table.chosen.get, ("nights", "until")):
             continue
-        if kind_of(part) == "number":
-            theirs = likely_numbers(part, options, table.delimiter)
-            if (theirs <= rows.nights[sample]).all() and "nights" in table.columns:
-                continue  # it is the same, or a part of what is used
-        elif "nights" in table.columns:
-            continue
-        used = "it is not counted" if "nights" in table.columns else "each booking counts one night"
-        table.warnings.append(
-            f"Column {column.name!r} may say how long a stay is, but {used}. Name it with --column "
-            "until=NAME or --column nights=NAME (A+B adds two), or give --column nights="
-        )
+        change: rivals.Change = partial(rivalry.other_days, role)
+        if role in numbers:
+            change = rivals.other_numbers(table, rivalry.used(role), getattr(rows, role), keep)
+        rivals.warn_of_rivals(table, role, change, resembles)
+    rivals.warn_of_other_labels(table, "type", rows.label, keep)
+    _warn_of_a_misnamed_amount(table, rows, keep)
+    used = table.columns.get("price") or table.columns["total"]
+    warn_of_other_amounts(table, used, rows.money, rows.nights * rows.quantity, keep)
 
 
-def _warn_of_another_date(table: Table, rows: Rows, keep: Array, options: Options) -> None:
-    """If an unused date lies just the lead time after ours, ours is the date of booking."""
-    sample = some_of(keep & (rows.lead >= 2))
-    for column in table.others if len(sample) else ():
-        if kind_of(column) in ("date", "moment"):
-            gap = likely_times(column.at(sample), options) / DAY - rows.start[sample]
-            if (abs(gap - rows.lead[sample]) <= 1).mean() > _NEARLY_ALL:
-                table.warnings.append(
-                    f"Column {column.name!r} lies the lead time after "
-                    f"{table.columns['date'].name!r}, so it may be the date of the stay or "
-                    "journey. If so, name it with --column date=NAME."
-                )
-
-
-def _warn_of_several_stocks(table: Table, rows: Rows, keep: Array) -> None:
+def warn_of_several_stocks(
+    table: Table, rows: Rows, keep: Array, requests: Array, capacity: int
+) -> None:
     """Rows for different hotels, routes or departures do not compete for one stock."""
     start = rows.start[keep]
     departures = len(np.unique(start)) / len(np.unique(np.floor(start)))
@@ -111,32 +162,17 @@ def _warn_of_several_stocks(table: Table, rows: Rows, keep: Array) -> None:
             f"Column {table.columns['date'].name!r} has several times on one day, which are taken "
             "to share that day's stock. If each has its own, pick one with --where COLUMN=VALUE."
         )
-    dividing = []
     for column in table.others:
-        values = labels(column.at(keep))[1] if len(column.values) <= 50 * _FEW_VALUES else []
-        if len(values) > 1 and words(column.name) & {"hotel", "route"}:
-            table.warnings.append(
-                f"Column {column.name!r} has several values, and all are taken to share one stock. "
-                f"If each has its own, pick one, as with --where '{column.name}={values[0][:40]}'."
-            )
-        elif 1 < len(values) <= _FEW_VALUES and not kind_of(column):
-            dividing.append(repr(column.name))
-    if dividing:
-        table.notes.append(
-            "All the rows share one stock on each date. If a column tells hotels, flights or "
-            f"trains apart, pick one with --where. These could: {', '.join(dividing[:8])}."
+        if words(column.name) & {"hotel", "route"} and not words(column.name) & MONEY:
+            if len(values := labels(column.at(keep))[1]) > 1:
+                table.warnings.append(
+                    f"Column {column.name!r} has several values, and all are taken to share one "
+                    f"stock. If each has its own, pick one: --where '{column.name}={values[0]}'."
+                )
+    if requests[requests >= _SEVERAL * capacity].sum() > 0.1 * requests.sum():
+        table.warnings.append(
+            f"The busiest date has {requests.max():,} requests, which is "
+            f"{requests.max() / capacity:,.1f} times the capacity of {capacity:,}. Is the capacity "
+            "right? Or are these several stocks, such as hotels, flights or trains? If so, pick "
+            "one with --where COLUMN=VALUE."
         )
-
-
-def check_reading(table: Table, rows: Rows, keep: Array, options: Options) -> None:
-    """Stop where it cannot be right, and add a warning to the table where it may not be."""
-    role = "price" if "price" in table.columns else "total"
-    require_one_currency(table, parts_of(table, role), keep)
-    if role == "total":
-        _check_for_repeated_totals(table, rows, keep)
-    _warn_of_several_stocks(table, rows, keep)
-    _warn_of_another_date(table, rows, keep, options)
-    _warn_of_unused_nights(table, rows, keep, options)
-    _warn_of_a_misnamed_amount(table, rows, keep)
-    units = rows.nights * rows.quantity
-    warn_of_other_amounts(table, options, table.columns[role], keep, rows.money, units)

@@ -1,6 +1,7 @@
 """Read a file with a row for each booking. The rules are in docs/bookings.md."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,21 @@ import pandas as pd
 from graceperiod.errors import InputError, whole_number
 from graceperiod.model.instance import Array
 from graceperiod.tools.tables.amounts import TOTAL
+from graceperiod.tools.tables.currencies import require_one_currency
+from graceperiod.tools.tables.days import days_of
 from graceperiod.tools.tables.formats import Source
-from graceperiod.tools.tables.names import BY_CONTENT, role
+from graceperiod.tools.tables.names import BY_CONTENT, role, words
 from graceperiod.tools.tables.options import Options
+from graceperiod.tools.tables.statuses import never_sold
+from graceperiod.tools.tables.stop import settle, stops_with_its_call
 from graceperiod.tools.tables.table import Table, read_table
 from graceperiod.tools.tables.tally import Sieve
+from graceperiod.tools.tables.time_columns import holding
 
-from . import edges
+from . import doubts, edges
 from .dated import Bookings
-from .doubts import check_reading
 from .market import Market, mean_prices, one_by_one
-from .rows import Rows, cancelled, read_rows, settle_rivals
+from .rows import Rows, read_rows
 
 # Only plain names are known. A "departure" starts a flight and ends a stay, so it is not one.
 ROLES = {
@@ -35,15 +40,15 @@ ROLES = {
     "status": BY_CONTENT,
     "currency": BY_CONTENT,
 }
-_HINTS = {
+_REQUIRED = {
     "date": "name the date of the stay or journey with --column date=NAME, or its parts with "
     "--column date=YEAR+MONTH+DAY",
-    "booked": "name the date of booking with --column booked=NAME, or the days from then to the "
-    "stay with --column lead=NAME",
+    "booked|lead": "name the date of booking with --column booked=NAME, or the days from then "
+    "to the stay with --column lead=NAME",
     "type": "name the customers' segment or fare class with --column type=NAME, or treat them all "
     "alike with --column type=",
-    "price": "name the price of one unit for one night with --column price=NAME, or a row's whole "
-    "amount with --column total=NAME",
+    "price|total": "name the price of one unit for one night with --column price=NAME, or a "
+    "row's whole amount with --column total=NAME",
 }
 _LONGEST_STAY = 366  # nights
 _MOST_REQUESTS = 10_000_000
@@ -65,10 +70,23 @@ def _sieved(table: Table, rows: Rows, void: Array) -> Sieve:
     sieve.drop("price missing or unreadable", np.isnan(rows.money))
     sieve.drop("price of zero or less", rows.money <= 0)
     sieve.drop("no type", rows.label < 0)
-    if not sieve.keep.any():
-        reasons = "; ".join(f"{entry.reason}: {entry.rows:,}" for entry in sieve.tally().dropped)
-        raise InputError(f"{table.source} has no usable bookings ({reasons}). {_columns(table)}")
     return sieve
+
+
+def _ask_ahead(table: Table) -> None:
+    """If it stops anyway, ask too for what would be doubted at the next attempt."""
+    dates = holding(table.others, "date", "moment")
+    wanted = sum(role in ("date", "booked") for _, role in table.blanks)
+    for column in dates if wanted else ():
+        with suppress(InputError):  # it may never be used
+            days_of(table, [column], "date")
+    if {"nights", "until"}.isdisjoint({*table.columns, *table.chosen}):
+        counts_nights = any("nights" in words(column.name) for column in table.others)
+        table.ask(
+            "No column says how long a stay is. Name its nights with --column nights=NAME (A+B "
+            "adds two), or its end with --column until=NAME. Left empty, each is one night",
+            roles=["nights"] if counts_nights else ["until"] * (len(dates) > wanted),
+        )
 
 
 def _columns(table: Table) -> str:
@@ -76,7 +94,10 @@ def _columns(table: Table) -> str:
     return f"Columns used: {'; '.join(used)}."
 
 
-def _check_size(table: Table, rows: Rows, keep: Array) -> None:
+def _check_size(table: Table, rows: Rows, sieve: Sieve) -> None:
+    if not (keep := sieve.keep).any():
+        reasons = "; ".join(f"{entry.reason}: {entry.rows:,}" for entry in sieve.tally().dropped)
+        raise InputError(f"{table.source} has no usable bookings ({reasons}). {_columns(table)}")
     if (requests := (rows.nights * rows.quantity)[keep].sum()) > _MOST_REQUESTS:
         raise InputError(
             f"{table.source}: nights times quantity come to {requests:,.0f}, and the limit is "
@@ -85,7 +106,7 @@ def _check_size(table: Table, rows: Rows, keep: Array) -> None:
     if (count := len(np.unique(rows.label[keep]))) > _MOST_LABELS:
         raise InputError(
             f"{table.source}: column {table.columns['type'].name!r} has {count:,} different "
-            f"values, which are too many for types; {_HINTS['type']}"
+            f"values, which are too many for types; {_REQUIRED['type']}"
         )
 
 
@@ -117,6 +138,7 @@ def _counts(nights: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+@stops_with_its_call("gp", "bookings")
 def read_bookings(
     source: Source,
     capacity: int,
@@ -140,21 +162,27 @@ def read_bookings(
     """
     capacity, types = whole_number("capacity", capacity), whole_number("types", types)
     options = Options.of(columns=columns, **reading)
-    required = ["date", "booked|lead", "type", "price|total"]
-    if options.says_none("type"):
-        required.remove("type")
-    table = read_table(source, ROLES, required, options, {"hotel", "route"}, _HINTS)
-    settle_rivals(table)
-    rows = read_rows(table, options)
-    void, statuses = cancelled(table, options)
+    table = read_table(
+        source, ROLES, options.lacking(_REQUIRED, "type"), options, {"hotel", "route"}
+    )
+    rows = read_rows(table)
+    void, statuses = never_sold(table, np.arange(table.rows))
     sieve = _sieved(table, rows, void)
-    _check_size(table, rows, sieve.keep)
-    check_reading(table, rows, sieve.keep, options)
+    amounts = table.parts("price" if "price" in table.columns else "total")
+    require_one_currency(table, amounts, sieve.keep if sieve.keep.any() else ~void)
+    doubts.check_for_repeated_totals(table, rows, sieve.keep)
+    if table.questions:
+        _ask_ahead(table)
+    settle(table)
+    _check_size(table, rows, sieve)
+    doubts.warn_of_rivals(table, rows, sieve.keep)
 
     nights = _by_night(rows, sieve.keep)
     complete = edges.complete_dates(*(nights[name].to_numpy() for name in ("day", "night", "lead")))
     counts = _counts(nights, rows.labels)
-    if (busiest := counts.groupby("date")["quantity"].sum().max()) * len(complete) > _MOST_PERIODS:
+    by_date = counts.groupby("date")["quantity"].sum().to_numpy()
+    doubts.warn_of_several_stocks(table, rows, sieve.keep, by_date, capacity)
+    if (busiest := by_date.max()) * len(complete) > _MOST_PERIODS:
         raise InputError(
             f"{table.source} is too large: {len(complete):,} dates, of which the busiest has "
             f"{busiest:,} requests. {_columns(table)}"

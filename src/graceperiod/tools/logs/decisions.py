@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 from graceperiod.tools.tables.names import plain, role, words
-from graceperiod.tools.tables.options import Options
+from graceperiod.tools.tables.rivals import rows_changed, warn_of_rivals
+from graceperiod.tools.tables.statuses import void_words
 from graceperiod.tools.tables.table import Table
 from graceperiod.tools.tables.values import (
     BLANK,
@@ -15,7 +15,8 @@ from graceperiod.tools.tables.values import (
     YES,
     Column,
     answers,
-    unknown_words,
+    text,
+    with_counts,
 )
 
 OF_A_REQUEST = "request booking application order ride trip loan reservation"
@@ -31,28 +32,62 @@ _DECIDING = dict.fromkeys(_YES.split(), YES) | dict.fromkeys(_NO.split(), NO)
 _MEANINGS = TRUTHS | _DECIDING | {"ok": YES}
 
 
-def _answers(column: Column, options: Options) -> Array:
+def _flag_means(table: Table, column: Column) -> int:
+    """What a 1 or a yes stands for: by the user's word on either value, or else by the name."""
+    told = answers(column, table.options, lambda value: UNKNOWN)
+    for value, answer in zip(column.values, told, strict=True):
+        if answer in (YES, NO) and (truth := TRUTHS.get(plain(text(value)))) is not None:
+            return YES if answer == truth else NO
+    own = words(column.name)
+    refuses, accepts = bool(own & {*_NO.split()} or void_words(column.name)), own & {*_YES.split()}
+    if _DECIDING.get(plain(column.name).removeprefix("is")) == NO:  # as "Sold out" is
+        return NO
+    if own & {"not", "non"}:
+        return YES if refuses else NO
+    if refuses == bool(accepts):
+        return YES if DECISION.rank(column.name) else UNKNOWN
+    return NO if refuses else YES
+
+
+def _answers(table: Table, column: Column) -> Array:
     """What each distinct value means."""
-    inverted = not words(column.name).isdisjoint(_NO.split())  # a flag named "rejected"
+    is_inverted = _flag_means(table, column) == NO
 
     def meaning(word: str) -> int:
         key = plain(word) if word[0].isalpha() else word
-        return 1 - TRUTHS[key] if inverted and key in TRUTHS else _MEANINGS.get(key, UNKNOWN)
+        return 1 - TRUTHS[key] if is_inverted and key in TRUTHS else _MEANINGS.get(key, UNKNOWN)
 
-    return answers(column, options, meaning)
+    return answers(column, table.options, meaning)
 
 
-def read_decisions(table: Table, options: Options) -> Array:
+def read_decisions(table: Table) -> Array:
     """For each row: YES, NO, SKIP or BLANK."""
-    column = table.columns["decision"]
-    found = _answers(column, options)
+    if (column := table.columns.get("decision")) is None:
+        table.blanks += [("yes", None), ("no", None)]
+        return np.full(table.rows, BLANK)
+    found = _answers(table, column)
     if (unknown := found == UNKNOWN).any():
         k = int(unknown.argmax())
-        raise InputError(
+        table.ask(
             f"{column.place(k)}: {str(column.values[k]).strip()[:60]!r} is not a decision that is "
-            f"known. Say which values mean --yes, --no and --skip, or choose another column with "
-            f"--column decision=NAME. Unknown, with their rows: {unknown_words(column, unknown)}"
+            "known. Say which values mean --yes A,B, --no C,D and --skip E, or choose another "
+            f"column with --column decision=NAME. Unknown, with their rows: "
+            f"{with_counts(column, unknown)}",
+            "yes",
+            "no",
         )
+    elif all(plain(value) in TRUTHS for value in column.sample()):
+        means, said = (
+            _flag_means(table, column),
+            f"A yes in column {column.name!r} is taken to mean",
+        )
+        if means == NO:
+            table.notes.append(f"{said} a refusal.")
+        elif means == UNKNOWN and np.mean(found[column.codes] == NO) > 0.5:
+            table.warnings.append(
+                f"{said} an acceptance, so most requests were refused. If it means a refusal, say "
+                "which value is which with --yes VALUE --no VALUE."
+            )
     return found[column.codes]
 
 
@@ -62,32 +97,37 @@ def _speaks_of_deciding(column: Column) -> bool:
     return not spoken.isdisjoint({*_DECIDING, "decision"})
 
 
-def check_decisions(table: Table, options: Options, decisions: Array, keep: Array) -> None:
-    """Look for another column that could be the decision, above all if ours never varies."""
-    ours, decisions = table.columns["decision"], decisions[keep]
-    never_varies = bool((decisions == decisions[0]).all())
-    is_vouched_for = _speaks_of_deciding(ours) or "decision" in table.chosen
-    for column in (column.at(keep) for column in table.others if len(column.values) <= 50):
-        theirs = _answers(column, options)[column.codes]
-        is_understood = YES in theirs and NO in theirs and np.mean(theirs == UNKNOWN) < 0.5
-        is_named_so = DECISION.rank(column.name) or _speaks_of_deciding(column)
-        is_plainly_one = is_understood and is_named_so
-        variety = len({plain(value) for value in column.sample()})
-        could_be = f"column {column.name!r}, which varies, could be the decision"
-        way_out = "Name it with --column decision=NAME"
-        problem = f"{ours.name!r} never varies, and {could_be}. {way_out}"
-        if never_varies and (is_understood or (is_named_so and variety > 1)):
-            if is_plainly_one or not is_vouched_for:
-                raise InputError(
-                    f"{table.source}: column {problem}, or rule it out with "
-                    f"--ignore '{column.name}'"
-                )
-            table.warnings.append(f"Column {problem}.")
-        elif never_varies and variety in (2, 3) and not _speaks_of_deciding(ours):
-            table.warnings.append(f"Column {problem}.")
-        elif is_understood and _speaks_of_deciding(column) and not _speaks_of_deciding(ours):
-            if differ := int(((theirs != decisions) & (theirs != BLANK)).sum()):
-                table.warnings.append(
-                    f"Column {column.name!r} could be the decision too, and differs from "
-                    f"{ours.name!r} on {differ:,} of {len(decisions):,} rows. {way_out}."
-                )
+def check_decisions(table: Table, decisions: Array, keep: Array) -> None:
+    """Look for a rival. If ours never varies, any column of two answers is one, and it may ask."""
+    ours = table.columns["decision"]
+    never_varies, is_plain = len(np.unique(decisions[keep])) == 1, _speaks_of_deciding(ours)
+
+    def is_understood(column: Column) -> bool:
+        theirs = _answers(table, column)[column.codes][keep]
+        return bool(YES in theirs and NO in theirs and np.mean(theirs == UNKNOWN) < 0.5)
+
+    def resembles(column: Column) -> bool:
+        return len(column.values) <= 50 and _speaks_of_deciding(column) and not is_plain
+
+    def change(column: Column) -> str | None:
+        if len(column.values) > 50 or not is_understood(column):
+            return None
+        theirs = _answers(table, column)[column.codes]
+        return rows_changed(ours, column, (theirs != decisions) & (theirs != BLANK), keep)
+
+    if not never_varies:
+        warn_of_rivals(table, "decision", change, resembles)
+    for column in (c for c in table.others if never_varies and len(c.values) <= 50):
+        variety = len({plain(value) for value in column.at(keep).sample()})
+        is_named_so = variety > 1 and (DECISION.rank(column.name) or _speaks_of_deciding(column))
+        signs = is_understood(column) + bool(is_named_so)
+        problem = (
+            f"Column {ours.name!r} never varies, and column {column.name!r}, which varies, could "
+            "be the decision. Name it with --column decision=NAME"
+        )
+        if signs > (is_plain or "decision" in table.chosen):
+            table.ask(
+                f"{problem}, or rule it out with --ignore '{column.name}'", roles=["decision"]
+            )
+        elif signs or (variety in (2, 3) and not is_plain):
+            table.warnings.append(f"{problem}.")

@@ -1,15 +1,19 @@
 """Whether a verdict could be an artefact of the reading: of lost rows, or of their order."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
-from graceperiod.tools.tables.order import way_out
+from graceperiod.tools.tables.order import WAY_OUT
+from graceperiod.tools.tables.rivals import warn_of_rival
+from graceperiod.tools.tables.stop import settle
 
 from .flips import Flips, scan, worst_stretch
 from .log_reader import Log
+from .replays import replayed
 
 _MATERIAL = 0.1  # of the envious customers: a smaller difference is not worth a warning
 
@@ -34,16 +38,6 @@ def _other_orders_of_ties(log: Log) -> Iterator[Array]:
     yield from (order[np.argsort(places)] for order in (calm, restless))
 
 
-def _envious(log: Log) -> int:
-    """Those who are refused, while the one before or after them of their type is accepted."""
-    by_type = np.argsort(log.types, kind="stable")
-    accepted = log.accepted[by_type]
-    are_neighbours = np.diff(log.types[by_type]) == 0
-    after_a_yes = np.append(False, accepted[:-1] & are_neighbours)
-    before_a_yes = np.append(accepted[1:] & are_neighbours, False)
-    return int((~accepted & (after_a_yes | before_a_yes)).sum())
-
-
 def _reordered(log: Log, order: Array) -> Log:
     present, types = np.unique(log.types[order], return_inverse=True)
     return log._replace(
@@ -65,6 +59,7 @@ def weigh_doubts(log: Log, found: list[Flips], alpha: float, error_rate: float) 
     def refutes(other: Log) -> bool:
         return worst_stretch(list(scan(other, error_rate))).low > alpha
 
+    table = replace(log.table, warnings=[])
     refuted = worst_stretch(found).low > alpha
     floors = [flips.least_floor if refuted else flips.greatest_floor for flips in found]
     if refuted != (max(floors) > alpha):
@@ -73,33 +68,33 @@ def weigh_doubts(log: Log, found: list[Flips], alpha: float, error_rate: float) 
             f"no verdict, as the rows that could not be read might change it ({reasons}). Mend or "
             "remove them. Blank decisions can be passed over with --skip ''"
         )
-    for accepted in _other_orders_of_ties(log):
-        if refutes(log._replace(accepted=accepted)) != refuted:
-            raise InputError(
-                "no verdict, as it depends on the order of rows with the same "
-                f"{log.columns['time']}, and the file is not in order of time. Name a finer time "
-                "with --column time=NAME"
-            )
+    if any(refutes(log._replace(accepted=tied)) != refuted for tied in _other_orders_of_ties(log)):
+        table.ask(
+            f"no verdict, as it depends on the order of rows with the same {log.columns['time']}, "
+            "and the file is not in order of time. Name a finer time with --column time=NAME",
+            roles=["time"],
+        )
 
-    warnings = []
-    envious = _envious(log)
+    ours = _described(log.columns["time"])
+    verdicts = {True: "refuted", False: "not refuted"}
     for rival, order in log.rivals:
         if len(order) < 2:
             continue
         other = _reordered(log, order)
-        turns = refutes(other) != refuted
-        ours, theirs = _described(log.columns["time"]), _described(rival.name)
-        verdicts = ["refuted" if refuted == same else "not refuted" for same in (True, not turns)]
-        if turns and rival.as_likely:
-            raise InputError(
-                f"no verdict, as fairness is {verdicts[0]} with the rows {ours}, and "
-                f"{verdicts[1]} {theirs}; {way_out('time')}. For a time of day, name its day with "
-                "--column day=NAME, or say that it is all one day with --column day="
+        theirs, verdict = _described(rival.name), refutes(other)
+        envious, other_envious = (replayed(one).envious[0] for one in (log, other))
+        if verdict != refuted and rival.as_likely:
+            table.ask(
+                f"no verdict, as fairness is {verdicts[refuted]} with the rows {ours}, and "
+                f"{verdicts[verdict]} {theirs}; {WAY_OUT.format('time')}. For a time of day, name "
+                "its day with --column day=NAME, or say that it is all one day with --column day=",
+                roles=["time"],
             )
-        if turns or abs(_envious(other) - envious) > max(_MATERIAL * envious, 1):
-            warnings.append(
-                f"The rows are taken {ours}. Taken {theirs}, which could be the true one, fairness "
-                f"is {verdicts[1]}, with {_envious(other):,} envious in place of {envious:,}. "
-                "Choose with --column time=NAME."
+        elif verdict != refuted or abs(other_envious - envious) > max(_MATERIAL * envious, 1):
+            change = (
+                f"The rows are taken {ours}. Taken {theirs}, fairness is {verdicts[verdict]}, with "
+                f"{other_envious:,.0f} envious in place of {envious:,.0f}."
             )
-    return warnings
+            warn_of_rival(table, "time", rival.name, change)
+    settle(table)
+    return table.warnings

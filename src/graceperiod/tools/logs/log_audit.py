@@ -9,32 +9,16 @@ import pandas as pd
 from graceperiod.errors import InputError, chance
 from graceperiod.estimates import Estimate, mean
 from graceperiod.model.fairness import Fairness
-from graceperiod.model.instance import Array, Instance
-from graceperiod.policies.base import Chunk, Policy, RunFactory
-from graceperiod.policies.fair import Grace
-from graceperiod.simulation.runs import simulate
 from graceperiod.tools.tables.formats import Source
+from graceperiod.tools.tables.stop import stops_with_its_call
 from graceperiod.tools.tables.tally import Tally
 
 from .doubts import weigh_doubts
 from .flips import FLIPS, Stretch, scan, worst_stretch
 from .log_reader import read_log
+from .replays import REPLAYS, replayed
 
 CAVEAT = "One log can refute fairness, but cannot certify it."
-_REPLAYS = 30
-
-
-@dataclass(frozen=True)
-class _Logged(Policy):
-    """The logged decisions, as a policy that `Grace` can follow."""
-
-    accepted: Array
-
-    def _prepare(self, instance: Instance) -> RunFactory:
-        def run(chunk: Chunk) -> None:
-            chunk.out[:] = self.accepted[chunk.start : chunk.stop]
-
-        return lambda keys: run
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,12 +111,13 @@ class LogAudit:
                 f"{totals['envious']:,.0f} envious.",
                 f"With a grace period: {self.with_grace['accepted']:,.0f} accepted, "
                 f"{self.with_grace['envious']:,.0f} envious.",
-                f"  (Means of {_REPLAYS} replays, 95% intervals. The log shows no stock, so none "
+                f"  (Means of {REPLAYS} replays, 95% intervals. The log shows no stock, so none "
                 "is held in reserve.)",
             ]
         )
 
 
+@stops_with_its_call("gp", "audit")
 def audit_log(
     path: Source, alpha: float = 0.05, *, error_rate: float = 0.01, seed: int = 0, **reading: Any
 ) -> LogAudit:
@@ -144,24 +129,18 @@ def audit_log(
     fairness = Fairness(alpha, 0.5)  # δ plays no part where stock is unlimited
     error_rate = chance("error_rate", error_rate)
     log = read_log(path, **reading)
-    n_types = len(log.names)
-    if len(log.types) == n_types:
+    if len(log.types) == len(log.names):
         raise InputError("no type in the log has two requests, so there is no pair to compare")
     found = list(scan(log, error_rate))
     doubts = weigh_doubts(log, found, fairness.alpha, error_rate)
 
-    unlimited = Instance(np.ones(n_types), np.zeros((n_types, 1)), [0], horizon=len(log.types))
-    logged = _Logged(log.accepted)
-    actual = simulate(unlimited, logged, arrivals=log.types, replications=1)
+    actual, fair = replayed(log), replayed(log, fairness, seed)
     table = pd.DataFrame({"requests": np.bincount(log.types)}, pd.Index(log.names, name="type"))
     table["accepted"] = actual.sales[0]
     table["envious"] = actual.envious_by_type[0]
     for flip in FLIPS:
         rates = [(own.rate, own.low, own.high) for own in found if own.flip == flip]
         table[[flip, f"{flip}_low", f"{flip}_high"]] = np.array(rates)
-    fair = simulate(
-        unlimited, Grace(logged, fairness), arrivals=log.types, replications=_REPLAYS, seed=seed
-    )
     worst = worst_stretch(found)
     coin_floor = max(flips.coin_floor for flips in found)
     return LogAudit(

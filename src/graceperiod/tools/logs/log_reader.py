@@ -12,11 +12,13 @@ from graceperiod.tools.live.store import Store, is_store
 from graceperiod.tools.tables.formats import Source
 from graceperiod.tools.tables.names import BY_CONTENT, role
 from graceperiod.tools.tables.options import Options
-from graceperiod.tools.tables.order import WATCHED, Rival, in_time, ranks
+from graceperiod.tools.tables.order import Rival, Timing
+from graceperiod.tools.tables.rivals import warn_of_other_labels
+from graceperiod.tools.tables.stop import settle
 from graceperiod.tools.tables.table import Table, read_table
 from graceperiod.tools.tables.tally import Sieve
-from graceperiod.tools.tables.time_columns import is_monotone
-from graceperiod.tools.tables.values import BLANK, SKIP, YES, labels, likely_numbers
+from graceperiod.tools.tables.time_columns import WATCHED, is_monotone
+from graceperiod.tools.tables.values import BLANK, SKIP, UNKNOWN, YES, labels, ranks
 
 from .decisions import DECISION, OF_A_REQUEST, check_decisions, read_decisions
 
@@ -31,10 +33,15 @@ ROLES = {
     **dict.fromkeys(["count", "time", "day"], BY_CONTENT),
 }
 _COUNT = role("freq frequency count counts n cases requests", "number num of total")
-_HINTS = {"type": "name it with --column type=NAME, or give --column type= if all are of one type"}
+_REQUIRED = {
+    "type": "name it with --column type=NAME, or give --column type= if all are of one type",
+    "decision": "name the answer with --column decision=NAME. Unless its values are such as yes "
+    "and no, say which are which with --yes A,B --no C,D",
+}
 
 
 class Log(NamedTuple):
+    table: Table
     types: Array
     accepted: Array
     lines: Array
@@ -78,16 +85,16 @@ def _types(table: Table) -> tuple[Array, list[str]]:
     return types, names
 
 
-def _refuse_counts(table: Table, options: Options, types: Array, decisions: Array) -> None:
+def _refuse_counts(table: Table, types: Array, decisions: Array) -> None:
     """A table of counts has a row for each answer to each kind of request. A log repeats itself."""
     for counts in table.chosen.get("count", [c for c in table.others if _COUNT.rank(c.name)]):
         kinds = [c for c in table.others if c is not counts and 2 * len(c.values) <= table.rows]
         kind = ranks([types, *(column.codes for column in kinds)])
         rows_differ = len(np.unique(ranks([kind, decisions]))) == table.rows
         come_in_pairs = len(np.unique(kind)) < 0.75 * table.rows
-        exceeds_one = (likely_numbers(counts, options, None) > 1).any()
+        exceeds_one = (table.likely_numbers(counts) > 1).any()
         if exceeds_one and ("count" in table.chosen or (rows_differ and come_in_pairs)):
-            raise InputError(
+            table.ask(
                 f"{table.source} looks like a table of counts, in column {counts.name!r}. Fairness "
                 "lies in the order of single decisions, so the audit needs a row for each request. "
                 "If that is what it has, give --column count="
@@ -114,15 +121,14 @@ def read_log(path: Source, **reading: Any) -> Log:
             path = store.decisions()[["order", "type", "accepted"]]
     named = {"time" if r in ("order", "date") else r: n for r, n in options.columns.items()}
     options = replace(options, columns=named)
-    required = ["decision"] if options.says_none("type") else ["type", "decision"]
-    table = read_table(path, ROLES, required, options, WATCHED, _HINTS)
-    decisions = read_decisions(table, options)
+    table = read_table(path, ROLES, options.lacking(_REQUIRED, "type"), options, WATCHED)
+    decisions = read_decisions(table)
     types, names = _types(table)
-    _refuse_counts(table, options, types, decisions)
-    timing = in_time(table, "time", options, _rows_and_ranks, strict=True)
+    _refuse_counts(table, types, decisions)
+    timing = Timing(table, "time", strict=True)
     if timing.name is None:
         table.notes.append("No column is used as a time, so the rows are taken in order.")
-    rows, time_ranks = timing.result
+    rows, time_ranks = timing.use(_rows_and_ranks)
     moments = np.full(table.rows, np.nan)
     moments[rows] = time_ranks
 
@@ -133,9 +139,12 @@ def read_log(path: Source, **reading: Any) -> Log:
     sieve.drop("no decision", decisions == BLANK)
     keep = sieve.keep
     dropped = {entry.reason: entry.rows for entry in sieve.entries if entry.rows}
+    if keep.any() and (decisions != UNKNOWN).all():
+        check_decisions(table, decisions, keep)
+    settle(table)
     if not keep.any():
         raise InputError(f"{table.source} has no usable rows; dropped: {dropped}")
-    check_decisions(table, options, decisions, keep)
+    warn_of_other_labels(table, "type", types, keep)
 
     rows = rows[keep[rows]]
     used, kinds, sizes = np.unique(types[rows], return_inverse=True, return_counts=True)
@@ -144,8 +153,9 @@ def read_log(path: Source, **reading: Any) -> Log:
     orders_its_ties = all(map(is_monotone, in_file))
     number = np.full(table.rows, -1)
     number[rows] = np.arange(len(rows))
-    rivals = [(rival, number[_by_time(rival.times)]) for rival in timing.rivals]
+    rivals = [(rival, number[_by_time(rival.times)]) for rival in timing.rivals()]
     return Log(
+        table=table,
         types=kinds,
         accepted=decisions[rows] == YES,
         lines=table.columns["decision"].lines[rows],

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from graceperiod.errors import InputError, whole_number
 from graceperiod.model.instance import Array, Instance
 from graceperiod.tools.tables.formats import Source
+from graceperiod.tools.tables.stop import stops_with_its_call
 
 from .calibration import Calibration
 from .transactions import Transactions, read_transactions
@@ -216,6 +217,7 @@ def cluster(data: Transactions, types: int, groups: int, seed: int) -> tuple[Cal
     return result, group
 
 
+@stops_with_its_call("gp", "study")
 def calibrate(
     path: Source, types: int = 20, groups: int = 40, seed: int = 0, **reading: Any
 ) -> Calibration:

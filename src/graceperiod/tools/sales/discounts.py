@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 from graceperiod.tools.tables.names import words
-from graceperiod.tools.tables.options import Options
 from graceperiod.tools.tables.table import Table
-from graceperiod.tools.tables.values import Column, is_numeric, numbers
+from graceperiod.tools.tables.values import TRUTHS, Column, is_numeric
 
 from .orders import Orders
 
@@ -20,29 +18,26 @@ _MEANINGS = {
 }
 
 
-def _column(table: Table, options: Options, orders: Orders) -> tuple[Column, Array] | None:
-    """The column of each line's discount and its numbers, if one has any."""
+def _columns(table: Table, orders: Orders) -> list[tuple[Column, Array]]:
+    """The columns of each line's discount, with their numbers."""
     named = [column for column in table.others if words(column.name) & DISCOUNT]
     usable = []
     for column in table.chosen.get("discount", named):
-        if not (sample := column.sample()):
+        own, sample = words(column.name), column.sample()
+        is_a_code = bool(own & {"code", "id", "is", "flag"})
+        is_read = is_numeric(sample) and not is_a_code
+        amount = np.abs(table.numbers(column)[0]) if is_read else np.zeros(table.rows)
+        if not sample or (is_read and not (amount > 0).any()):
             continue
-        own = words(column.name)
-        if is_numeric(sample) and not own & {"code", "id", "is", "flag"}:
-            amount = np.abs(numbers([column], options.decimal, table.delimiter)[0])
-            if not (amount > 0).any():
-                continue
-            is_a_flag = (amount[amount > 0] == 1).all()
-            _, blanks = orders.sharing(amount)
-            is_the_orders = blanks > 0 and not own & {"line", "item"}
-            if "discount" in table.chosen or not (is_a_flag or is_the_orders):
-                usable.append((column, np.nan_to_num(amount)))
-                continue
-        table.notes.append(f"Column {column.name!r} is not a line's discount, and was not used.")
-    if len(usable) > 1:
-        names = " and ".join(repr(column.name) for column, _ in usable)
-        raise InputError(f"{table.source}: choose among {names} with --column discount=NAME")
-    return usable[0] if usable else None
+        is_a_flag = all(value.casefold() in TRUTHS for value in sample)
+        is_the_orders = orders.sharing(amount)[1] > 0 and not own & {"line", "item"}
+        if is_read and ("discount" in table.chosen or not (is_a_flag or is_the_orders)):
+            usable.append((column, np.nan_to_num(amount)))
+        else:
+            may_be_money = not is_a_flag and (is_read or own <= DISCOUNT - {"coupon"})
+            said = table.warnings if may_be_money or "discount" in table.chosen else table.notes
+            said.append(f"Column {column.name!r} is not a line's discount, and was not taken off.")
+    return usable
 
 
 def _meaning(column: Column, largest: float) -> str | None:
@@ -58,19 +53,23 @@ def _meaning(column: Column, largest: float) -> str | None:
 
 
 def discounted(
-    table: Table, options: Options, orders: Orders, price: Array, quantity: Array
+    table: Table, orders: Orders, price: Array, quantity: Array
 ) -> tuple[Array, Column | None]:
     """The prices less their discounts, and the column of those."""
-    if (found := _column(table, options, orders)) is None:
+    if not (found := _columns(table, orders)):
         return price, None
-    column, discount = found
-    meaning = options.discount or _meaning(column, discount.max())
+    if len(found) > 1:
+        names = " and ".join(repr(column.name) for column, _ in found)
+        table.ask(f"Choose among {names} with --column discount=NAME", roles=["discount"])
+    column, discount = found[0]
+    meaning = table.options.discount or _meaning(column, discount.max())
     if meaning is None or discount.max() > {"fraction": 1, "percent": 100}.get(meaning, np.inf):
-        raise InputError(
-            f"{table.source}: say what column {column.name!r} holds, which goes up to "
-            f"{discount.max():g}, with --discount percent, fraction, line or unit; or ignore it "
-            "with --column discount="
+        table.ask(
+            f"Say what column {column.name!r} holds, which goes up to {discount.max():g}, with "
+            "--discount percent, fraction, line or unit; or ignore it with --column discount=",
+            "discount",
         )
+        return price, None
     off = {
         "fraction": discount * price,
         "percent": discount * price / 100,

@@ -12,6 +12,7 @@ from graceperiod.model.instance import Instance
 from graceperiod.tools.instance_files import is_instance_file, read_instance_file
 from graceperiod.tools.tables.formats import Source
 from graceperiod.tools.tables.options import Options
+from graceperiod.tools.tables.stop import stops_with_its_call
 
 from .calibration import Calibration
 
@@ -46,6 +47,7 @@ def _over_horizon(market: Instance, horizon: int | None) -> Instance:
     return market.replace(horizon=market.horizon or horizon).scaled(horizon)
 
 
+@stops_with_its_call("book", "study")
 def market_to_study(
     path: Source,
     types: int = 20,

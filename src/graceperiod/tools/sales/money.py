@@ -4,16 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
-from graceperiod.tools.tables.amounts import TOTAL, agree, parts_of, sum_of
+from graceperiod.tools.tables.amounts import TOTAL, added_up, agree
 from graceperiod.tools.tables.names import words
-from graceperiod.tools.tables.options import Options
 from graceperiod.tools.tables.table import Table
-from graceperiod.tools.tables.values import Column, is_numeric, likely_numbers, numbers
+from graceperiod.tools.tables.values import Column, is_numeric
 
 from .discounts import DISCOUNT, discounted
-from .orders import Orders, is_the_orders
+from .orders import LINE_WORDS, Orders, is_the_orders
 
 
 class Earnings(NamedTuple):
@@ -27,26 +25,17 @@ class Earnings(NamedTuple):
     discount: Column | None
 
 
-def _prefer_a_lines_total(table: Table, options: Options, orders: Orders, quantity: Array) -> None:
+def _prefer_a_lines_total(table: Table, orders: Orders, quantity: Array) -> None:
     """Of several totals, give the role to the first that is not a whole order's."""
     rivals = [c for c in table.others if TOTAL.rank(c.name) and is_numeric(c.sample())]
     if not rivals or "total" not in table.columns or "total" in table.chosen:
         return
     first = table.columns["total"]
     for column in [first, *sorted(rivals, key=lambda c: TOTAL.rank(c.name) or ())]:
-        (amount,) = numbers([column], options.decimal, table.delimiter)
-        if not is_the_orders(column, amount, quantity, orders):
+        if not is_the_orders(column, table.likely_numbers(column), quantity, orders):
             table.others = [other for other in (*table.others, first) if other is not column]
             table.columns["total"] = column
             return
-
-
-def _parsed(table: Table, options: Options, roles: list[str]) -> dict[str, Array]:
-    """The numbers of these roles. They are parsed together, to settle the decimal mark."""
-    parts = {role: parts_of(table, role) for role in roles if role in table.columns}
-    every = [column for columns in parts.values() for column in columns]
-    parsed = iter(numbers(every, options.decimal, table.delimiter))
-    return {role: sum_of(own, [next(parsed) for _ in own]) for role, own in parts.items()}
 
 
 def _money_roles(table: Table) -> list[str]:
@@ -54,7 +43,7 @@ def _money_roles(table: Table) -> list[str]:
     present: list[str] = [role for role in ("price", "total") if role in table.columns]
     if chosen := [role for role in present if role in table.chosen]:
         present = chosen
-    numeric = [role for role in present if is_numeric(parts_of(table, role)[0].sample())]
+    numeric = [role for role in present if is_numeric(table.parts(role)[0].sample())]
     return numeric or present[:1]
 
 
@@ -68,19 +57,20 @@ def _total_wins(table: Table, orders: Orders, price: Array, each: Array, quantit
     if orders.is_fixed_by(orders.product, price):
         return False
     by_price, by_total = (np.nansum((unit * quantity)[differ]) for unit in (price, each))
-    raise InputError(
+    table.ask(
         f"On {differ.sum():,} lines, {table.columns['total'].name} sums to {by_total:,.2f} and "
         f"{table.columns['price'].name} times the quantity to {by_price:,.2f}; choose with "
-        "--column total=NAME or --column price=NAME"
+        "--column total=NAME or --column price=NAME",
+        roles=["total"],
     )
+    return True
 
 
-def read_earnings(table: Table, options: Options, orders: Orders) -> Earnings:
+def read_earnings(table: Table, orders: Orders) -> Earnings:
     ones = np.ones(table.rows)
-    units = parts_of(table, "quantity")
-    rough_quantity = likely_numbers(units[0], options, table.delimiter) if units else ones
-    _prefer_a_lines_total(table, options, orders, rough_quantity)
-    parsed = _parsed(table, options, ["quantity", *_money_roles(table)])
+    units = table.parts("quantity")
+    _prefer_a_lines_total(table, orders, table.likely_numbers(units[0]) if units else ones)
+    parsed = added_up(table, ["quantity", *_money_roles(table)])
     quantity = parsed.get("quantity", ones)
     price, total = parsed.get("price"), parsed.get("total")
     if not units:  # then a negative amount is one unit taken back
@@ -88,7 +78,9 @@ def read_earnings(table: Table, options: Options, orders: Orders) -> Earnings:
         price = None if price is None else np.where(quantity < 0, abs(price), price)
 
     if price is not None and total is not None and "total" not in table.chosen:
-        if is_the_orders(column := table.columns["total"], total, quantity, orders):
+        column = table.columns["total"]
+        stands_first = orders.sharing(total)[1] > 0 and not words(column.name) & LINE_WORDS
+        if stands_first or is_the_orders(column, total, quantity, orders):
             table.notes.append(f"{column.name} is a whole order's total, and was not used.")
             total = None
     role = "price"
@@ -107,7 +99,7 @@ def read_earnings(table: Table, options: Options, orders: Orders) -> Earnings:
         for other in (c for c in table.others if words(c.name) & DISCOUNT and c.sample()):
             table.notes.append(f"{column.name} is taken to be net of {other.name}.")
     elif not words(column.name) & (DISCOUNT | {"discounted", "final"}):
-        price, discount = discounted(table, options, orders, price, quantity)
+        price, discount = discounted(table, orders, price, quantity)
     money = price * quantity
     if total is not None and role == "total":
         money = np.where(np.isnan(quantity) | (quantity == 0), total, money)

@@ -4,23 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
-from graceperiod.tools.tables.amounts import parts_of, warn_of_other_amounts
+from graceperiod.tools.tables.amounts import warn_of_other_amounts
 from graceperiod.tools.tables.currencies import require_one_currency
-from graceperiod.tools.tables.options import Options
+from graceperiod.tools.tables.names import words
 from graceperiod.tools.tables.table import Table
-from graceperiod.tools.tables.values import Column, likely_numbers, text
+from graceperiod.tools.tables.values import Column, text
 
+from .discounts import DISCOUNT
 from .money import Earnings
 from .orders import Orders, is_named_as_a_total, is_shared, is_the_orders
 
 
-def _check_repeats(
-    table: Table, options: Options, orders: Orders, earnings: Earnings, column: Column
-) -> None:
-    """Stop if an amount in use is plainly a whole order's, and warn if it may be."""
-    amount = likely_numbers(column, options, table.delimiter)
+def _check_repeats(table: Table, orders: Orders, earnings: Earnings, column: Column) -> None:
+    """Ask if an amount in use is plainly a whole order's, and warn if it may be."""
+    amount = table.likely_numbers(column)
     quantity, is_a_total = earnings.quantity, earnings.role == "total"
     repeats, blanks = orders.sharing(amount)
     if blanks and not repeats:
@@ -36,7 +34,7 @@ def _check_repeats(
         was_our_choice = is_a_total and "total" not in table.chosen
         adds_up = is_named_as_a_total(column) or (is_a_total and not orders.is_flat(amount))
         if was_our_choice or (repeats and adds_up):
-            raise InputError(f"{table.source}: {problem}")
+            table.ask(f"The amount in {problem}", roles=[earnings.role])
     may_be = is_shared if is_a_total else is_the_orders
     if any(may_be(column, amount, quantity, own) for own in (orders, orders.if_shuffled)):
         table.warnings.append(f"The amount in {problem}")
@@ -66,38 +64,30 @@ def _warn_of_unreadable(table: Table, column: Column, unread: Array) -> None:
         )
 
 
-def check_money(
-    table: Table, options: Options, orders: Orders, earnings: Earnings, sold: Array, keep: Array
-) -> None:
-    """Stop where the amounts cannot be right, and add a warning where they may not be.
+def check_money(table: Table, orders: Orders, earnings: Earnings, sold: Array, keep: Array) -> None:
+    """Ask where the amounts cannot be right, and add a warning where they may not be.
 
     Args:
         sold: the lines that are sales of goods, whatever their amounts.
         keep: those of them that are kept.
     """
-    column, used = table.columns[earnings.role], parts_of(table, earnings.role)
+    column, used = table.columns[earnings.role], table.parts(earnings.role)
     require_one_currency(table, used, keep)
     for part in used:
-        _check_repeats(table, options, orders, earnings, part)
+        _check_repeats(table, orders, earnings, part)
     _warn_of_an_orders_quantity(table, orders, earnings.quantity)
 
     def is_ruled_out(other: Column) -> bool:
-        amount = likely_numbers(other, options, table.delimiter)
-        return is_the_orders(other, amount, earnings.quantity, orders)
+        return is_the_orders(other, table.likely_numbers(other), earnings.quantity, orders)
 
-    unused = [
-        c for role in ("price", "total") if role != earnings.role for c in parts_of(table, role)
-    ]
+    unused = table.parts("total" if earnings.role == "price" else "price")
+    if earnings.role == "total" and any(words(c.name) & DISCOUNT for c in table.others):
+        # A discount explains why the price would give more.
+        gross = [np.nansum(table.likely_numbers(c) * earnings.quantity) for c in unused]
+        unused = [] if sum(gross) > np.nansum(earnings.money) > sum(gross) / 2 else unused
     others = [c for c in (*unused, *table.others) if c is not earnings.discount]
     rows = sold & (earnings.quantity > 0)
-    warn_of_other_amounts(
-        replace(table, others=others),
-        options,
-        column,
-        keep=rows,
-        money=np.where(rows, earnings.money, 0),
-        units=earnings.quantity,
-        ruled_out=is_ruled_out,
-    )
+    money, units = np.where(rows, earnings.money, 0), earnings.quantity
+    warn_of_other_amounts(replace(table, others=others), column, money, units, rows, is_ruled_out)
     if len(used) == 1:
         _warn_of_unreadable(table, column, rows & np.isnan(earnings.price))

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from graceperiod.model.instance import Array
+from graceperiod.tools.tables.amounts import first_lines, sharing
 from graceperiod.tools.tables.names import MONEY, role, words
-from graceperiod.tools.tables.order import ranks
+from graceperiod.tools.tables.rivals import NEARLY_ALL
 from graceperiod.tools.tables.table import Table
 from graceperiod.tools.tables.times import kind_of
 from graceperiod.tools.tables.values import Column, text
@@ -16,14 +17,7 @@ from graceperiod.tools.tables.values import Column, text
 ORDER = role("order invoice receipt transaction basket bill ticket increment", "id no number num")
 _WHOLE_ORDER = set("order invoice grand cart basket receipt transaction".split())
 LINE_WORDS = {"line", "item", "unit"}
-_NEARLY_ALL = 0.9
 _ENOUGH = 3  # lines, for a pattern among them not to be chance
-
-
-def _first_lines(keys: list[Array]) -> Array:
-    """For each line, the first that has the same keys."""
-    _, first, group = np.unique(ranks(keys), return_index=True, return_inverse=True)
-    return first[group]
 
 
 def _comes_in_blocks(column: Column) -> bool:
@@ -47,20 +41,20 @@ class Orders:
     @classmethod
     def of(cls, table: Table, customer: Array, product: Array) -> "Orders":
         filled = [c for c in table.others if all(map(text, c.values[:1000]))]
-        named = [c for c in (*filled, table.columns["customer"]) if ORDER.rank(c.name)]
+        named = [c for c in (*filled, *table.parts("customer")) if ORDER.rank(c.name)]
         ids = [column.codes for column in table.chosen.get("order", named[:1])]
         if ids or "order" in table.chosen:
-            first_line = _first_lines(ids) if ids else np.arange(table.rows)
+            first_line = first_lines(ids) if ids else np.arange(table.rows)
             return cls(customer, product, first_line, True, [])
         times = [column.codes for column in filled if kind_of(column) in ("date", "moment")]
         runs = np.cumsum(np.diff(customer, prepend=-2) != 0)
         unnamed_ids = [column.codes for column in filled if _comes_in_blocks(column)]
-        first_line = _first_lines([runs, *times, *unnamed_ids])
+        first_line = first_lines([runs, *times, *unnamed_ids])
         return cls(customer, product, first_line, bool(times), [customer, *times])
 
     @cached_property
     def if_shuffled(self) -> "Orders":
-        first_line = _first_lines(self.scattered) if self.scattered else self.first_line
+        first_line = first_lines(self.scattered) if self.scattered else self.first_line
         return Orders(self.customer, self.product, first_line, False, [])
 
     def _exceptions(self, key: Array, values: Array) -> tuple[int, int, int]:
@@ -78,7 +72,7 @@ class Orders:
     def is_fixed_by(self, key: Array, amount: Array) -> bool:
         """Whether an amount is nearly always the same for a key, as a price is for a product."""
         repeats, exceptions, _ = self._exceptions(key, amount)
-        return repeats >= _ENOUGH and exceptions <= (1 - _NEARLY_ALL) * repeats
+        return repeats >= _ENOUGH and exceptions <= (1 - NEARLY_ALL) * repeats
 
     def describes_who_or_what(self, values: Array) -> bool:
         """Whether values vary between customers or products, but not between their orders."""
@@ -93,14 +87,8 @@ class Orders:
         return is_enough and bool(several.mean() < 1.25 * single.mean())
 
     def sharing(self, amount: Array) -> tuple[int, int]:
-        """Of the later lines of orders, how many repeat the first's amount and how many have none.
-
-        Both are zero unless nearly all such lines do one or the other.
-        """
-        first = amount[self.first_line]
-        later = (self.product != self.product[self.first_line]) & (first > 0)
-        repeats, blanks = int((amount == first)[later].sum()), int(np.isnan(amount[later]).sum())
-        return (repeats, blanks) if repeats + blanks > _NEARLY_ALL * later.sum() else (0, 0)
+        """How many lines repeat their order's first amount for another product, or have none."""
+        return sharing(amount, self.first_line, self.product != self.product[self.first_line])
 
 
 def is_shared(column: Column, amount: Array, quantity: Array, orders: Orders) -> bool:
@@ -129,4 +117,4 @@ def is_the_orders(column: Column, amount: Array, quantity: Array, orders: Orders
 
 
 def is_named_as_a_total(column: Column) -> bool:
-    return not words(column.name).isdisjoint({*_WHOLE_ORDER, "total"})
+    return not words(column.name).isdisjoint({*_WHOLE_ORDER, "total", "subtotal"})

@@ -1,16 +1,20 @@
 """Real capacities for a calibration, from a list of products and their stock."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
+from graceperiod.tools.tables.amounts import added_up
 from graceperiod.tools.tables.formats import Source
 from graceperiod.tools.tables.names import role
 from graceperiod.tools.tables.options import Options
+from graceperiod.tools.tables.rivals import other_numbers, warn_of_rivals
+from graceperiod.tools.tables.stop import settle
 from graceperiod.tools.tables.table import read_table
-from graceperiod.tools.tables.values import Column, labels, numbers
+from graceperiod.tools.tables.values import Column, labels
 
 from .calibration import Calibration
 from .transactions import PRODUCT, Transactions
@@ -40,11 +44,13 @@ def with_stock(
     listed gets as much as it is expected to sell.
     """
     given = Options.of(**reading)
-    options = Options(given.stock_columns, encoding=given.encoding)
+    options = Options({}, given.stock_columns, given.encoding, decimal=given.decimal)
     watched = {"product", "item", "sku", "stock", "article", "id", "name", "code"}
-    table = read_table(path, _ROLES, _ROLES, options, watched, flag="--stock-column")
+    required = {role: f"name it with --stock-column {role}=NAME" for role in _ROLES}
+    table = read_table(path, _ROLES, required, options, watched, naming="stock_columns")
+    units = added_up(table, ["capacity"]).get("capacity", np.zeros(0))
+    settle(table)
     stocked = table.columns["capacity"]
-    (units,) = numbers([stocked], given.decimal, table.delimiter)
     if not (units >= 0).all():
         k = stocked.codes[np.argmin(units >= 0)]
         raise InputError(
@@ -70,5 +76,7 @@ def with_stock(
         f"{len(data.products):,} products; any other has its expected sales. "
         f"{(~listed).sum():,} stock rows name no product sold."
     )
-    about = calibration.about | {"stock": [note, *table.notes]}
+    warn_of_rivals(table, "capacity", other_numbers(table, stocked, units, listed))
+    tally = replace(data.tally, warnings=[*data.tally.warnings, *table.warnings])
+    about = calibration.about | {"stock": [note, *table.notes], "tally": tally.to_dict()}
     return Calibration(market.replace(capacity=np.bincount(group, stock)), about)

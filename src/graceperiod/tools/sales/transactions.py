@@ -9,21 +9,25 @@ import pandas as pd
 
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
-from graceperiod.tools.tables.amounts import MATERIAL, PRICE, TOTAL
+from graceperiod.tools.tables import rivals
+from graceperiod.tools.tables.amounts import PRICE, TOTAL
+from graceperiod.tools.tables.currencies import require_one_currency
 from graceperiod.tools.tables.formats import Source
 from graceperiod.tools.tables.names import BY_CONTENT, OF_A_LINE, role, words
 from graceperiod.tools.tables.options import Options
-from graceperiod.tools.tables.order import WATCHED, in_time
+from graceperiod.tools.tables.order import Timing
+from graceperiod.tools.tables.statuses import never_sold
+from graceperiod.tools.tables.stop import settle
 from graceperiod.tools.tables.table import Table, read_table
 from graceperiod.tools.tables.tally import Sieve, Tally
+from graceperiod.tools.tables.time_columns import WATCHED
 from graceperiod.tools.tables.values import Column, labels
 
 from .cancellations import net_quantities
-from .discounts import DISCOUNT
+from .discounts import DISCOUNT, discounted
 from .money import Earnings, read_earnings
 from .money_checks import check_money
 from .orders import ORDER, Orders
-from .status import never_sold
 from .stays import refuse_bookings
 
 PRODUCT = role(
@@ -48,9 +52,12 @@ ROLES = {
     **dict.fromkeys(["date", "status", "discount", "order", "currency", "stay"], BY_CONTENT),
 }
 _WATCHED = {*WATCHED, *DISCOUNT, *ORDER.names, "product", "item", "sku", "stock", "article"}
-_HINTS = {
+_REQUIRED = {
     "customer": "name it with --column customer=NAME. A receipt or order id will do",
+    "product": "name what was sold with --column product=NAME",
     "quantity": "give --column quantity=NAME, or --column quantity= for one unit a row",
+    "price|total": "name a unit's price with --column price=NAME, or a line's whole amount with "
+    "--column total=NAME",
 }
 _PLACEHOLDERS = ("unknown", "error", "none", "na", "undefined", "missing", "?")
 _ANONYMOUS = ("guest", "anonymous", "walk-in", "walk in", "cash", "-1", "(not set)")
@@ -79,9 +86,15 @@ class Transactions:
     tally: Tally
 
 
+def _naming(table: Table, role: str) -> Column:
+    """A role's column or, while that is asked for, one that tells every line apart."""
+    lines = np.arange(table.rows)
+    return table.columns.get(role) or Column(role, list(lines + 1), lines, lines)
+
+
 def _customers(table: Table) -> tuple[Array, int]:
     """Each line's customer, or -1 for a till's placeholder; and how many there are."""
-    customer, names = labels(table.columns["customer"], (*_PLACEHOLDERS, *_ANONYMOUS))
+    customer, names = labels(_naming(table, "customer"), (*_PLACEHOLDERS, *_ANONYMOUS))
     sizes = np.bincount(customer[customer >= 0], minlength=2)
     top, runner_up = np.argsort(-sizes, kind="stable")[:2]
     stands_out = len(names) > 10 and sizes[top] > 5 * sizes[runner_up]
@@ -105,18 +118,8 @@ def _alias(column: Column, keep: Array, product: Array) -> dict[str, int]:
     return {name.casefold(): k for name, k in zip(names, owner.tolist(), strict=False) if k >= 0}
 
 
-def _table(path: Source, options: Options) -> Table:
-    required = ["customer", "product", "quantity", "price|total"]
-    if options.says_none("quantity"):
-        required.remove("quantity")
-    check = partial(refuse_bookings, options=options)
-    table = read_table(path, ROLES, required, options, _WATCHED, _HINTS, diagnose=check)
-    check(table)
-    return table
-
-
 def _after_cancellations(
-    table: Table, options: Options, orders: Orders, earnings: Earnings, keep: Array
+    table: Table, orders: Orders, earnings: Earnings, keep: Array
 ) -> tuple[Array, str | None]:
     """What is left of each line's quantity, and the time that says which order came first."""
     quantity = np.where(keep, earnings.quantity, 0)
@@ -124,33 +127,34 @@ def _after_cancellations(
         return quantity, None
     pair = orders.customer.astype(np.int64) * (orders.product.max() + 1) + orders.product
     net_by = partial(net_quantities, pair, quantity, earnings.price)
-    timing = in_time(table, "date", options, net_by, strict=False)
-
-    def revenue(net: Array) -> float:
-        return float((net * earnings.price)[net > 0].sum())
-
-    ours = revenue(timing.result)
-    for rival in timing.rivals:
-        theirs = revenue(net_by(rival.times))
-        if rival.name and abs(theirs - ours) > MATERIAL * ours:
-            table.warnings.append(
-                f"{rival.name!r} could be the time too. Cancellations would then take back other "
-                f"orders, and leave {theirs:,.2f} in place of {ours:,.2f}. Choose with "
-                "--column date=NAME."
-            )
-    return timing.result, timing.name
+    timing = Timing(table, "date", strict=False)
+    net = timing.use(net_by)
+    ours = (net * earnings.price)[net > 0].sum()
+    for rival in timing.rivals():
+        other = net_by(rival.times)
+        theirs = (other * earnings.price)[other > 0].sum()
+        if rival.name and abs(theirs - ours) > rivals.MATERIAL * ours:
+            change = f"Cancellations would then leave {theirs:,.2f} in place of {ours:,.2f}."
+            rivals.warn_of_rival(table, "date", rival.name, change)
+    return net, timing.name
 
 
 def read_transactions(path: Source, columns: Any = None, **reading: Any) -> Transactions:
     options = Options.of(columns=columns, **reading)
-    table = _table(path, options)
+    table = read_table(path, ROLES, options.lacking(_REQUIRED, "quantity"), options, _WATCHED)
+    refuse_bookings(table)
     customer, customers = _customers(table)
-    product, products = labels(table.columns["product"], _PLACEHOLDERS)
+    product, products = labels(_naming(table, "product"), _PLACEHOLDERS)
     orders = Orders.of(table, customer, product)
-    earnings = read_earnings(table, options, orders)
-    quantity, price = earnings.quantity, earnings.price
     first_line = orders.first_line if orders.are_known else np.arange(table.rows)
-    void, statuses = never_sold(table, options, first_line, orders.describes_who_or_what)
+    void, statuses = never_sold(table, first_line, orders.describes_who_or_what)
+    if any(role in ("quantity", "price", "total") for _, role in table.blanks):
+        require_one_currency(table, table.parts("total") or table.parts("price"), ~void)
+        if "total" not in table.columns:  # the amounts cannot be read yet, but the discount can
+            discounted(table, orders, np.ones(table.rows), np.ones(table.rows))
+        settle(table)
+    earnings = read_earnings(table, orders)
+    quantity, price = earnings.quantity, earnings.price
     void &= ~(quantity < 0)
     is_charge = np.array([*map(_is_charge, products), False])[product]
 
@@ -164,7 +168,7 @@ def read_transactions(path: Source, columns: Any = None, **reading: Any) -> Tran
     sieve.drop("not goods (postage, fees, corrections)", is_charge)
     sieve.drop("price of zero or less", price <= 0)
     sieve.drop("quantity of zero", quantity == 0)
-    net, clock = _after_cancellations(table, options, orders, earnings, sieve.keep)
+    net, clock = _after_cancellations(table, orders, earnings, sieve.keep)
     sieve.drop("cancellations", quantity < 0)
     sieve.drop("orders cancelled in full", net <= 0)
     keep = sieve.keep
@@ -173,13 +177,19 @@ def read_transactions(path: Source, columns: Any = None, **reading: Any) -> Tran
         **{entry.reason: entry.rows for entry in sieve.entries},
         "lines kept": int(keep.sum()),
     }
+    if keep.any():
+        check_money(table, orders, earnings, sold, keep)
+    settle(table)
     if not keep.any():
         reasons = "; ".join(f"{reason}: {count:,}" for reason, count in counts.items() if count)
         raise InputError(f"{table.source} has no usable lines ({reasons})")
     if reduced := int((net < quantity)[keep].sum()):
         sieve.reduce("cancelled parts of kept orders", net * price)
         table.notes.append(f"{reduced:,} kept orders were reduced by a part-cancellation.")
-    check_money(table, options, orders, earnings, sold, keep)
+    rivals.warn_of_other_labels(table, "customer", customer, keep)
+    rivals.warn_of_other_labels(table, "product", product, keep)
+    units = rivals.other_numbers(table, table.columns.get("quantity"), quantity, keep)
+    rivals.warn_of_rivals(table, "quantity", units)
 
     roles = ("customer", "product", "quantity", earnings.role)
     used = {role: table.columns[role].name for role in roles if role in table.columns}

@@ -6,14 +6,13 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 
-from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 
 from .names import MONEY, OF_A_LINE, plain, words
-from .options import Options
 from .table import Table, some_of
-from .values import Column, is_numeric, likely_numbers, text
+from .values import TRUTHS, Column, is_numeric, text
 
 # Enough to recognise a column of currencies under any name. Others count wherever they stand.
 _COMMON_CODES = set(
@@ -21,7 +20,7 @@ _COMMON_CODES = set(
     IDR CZK AED TRY HUF CLP SAR PHP MYR COP RUB RON ARS BGN UAH VND NGN KES EGP PKR""".split()
 )
 _SIGNS = {"US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR"}
-_OF_A_CURRENCY = {"currency", "code", "iso", "name", "symbol"}
+_OF_A_CURRENCY = {"currency", "code", "iso", "id", "name", "symbol"}
 _OF_ANY_AMOUNT = {*MONEY, *OF_A_LINE.split(), "unit", "transaction"}
 
 
@@ -39,7 +38,9 @@ def _currency_named(cell: object) -> str:
     name = text(cell).upper()
     if name in ("UNKNOWN", "NONE"):
         return ""
-    return _SIGNS.get(name) or (name if len(name) <= 3 else plain(name)[:3].upper())
+    return _SIGNS.get(name) or (
+        name if len(name) <= 3 or name.isdigit() else plain(name)[:3].upper()
+    )
 
 
 def _counted(column: Column, keep: Array, currency: Callable[[object], str]) -> Counter[str]:
@@ -54,36 +55,41 @@ def _counted(column: Column, keep: Array, currency: Callable[[object], str]) -> 
     return counts
 
 
-def _holds_currencies(column: Column) -> bool:
-    sample = column.sample()
-    if not sample or len(column.values) > 200 or is_numeric(sample):
-        return False
-    own = words(column.name)
+def _surely_holds_currencies(column: Column) -> bool:
+    """By its name alone, whatever its codes, or by the common ones."""
+    own, sample = words(column.name), column.sample()
     known = sum(value.upper() in {*_COMMON_CODES, *_SIGNS, "$"} for value in sample)
-    if "currency" in own:
-        return own <= _OF_A_CURRENCY or known > 0
-    return 2 * known > len(sample)
+    return (own <= _OF_A_CURRENCY or known > 0) if "currency" in own else 2 * known > len(sample)
 
 
-def _states_a_currency(name: str) -> bool:
-    """As "Total (CHF)", "Price €" and "amount_usd" do."""
-    codes = {word.upper() for word in words(name)} & _COMMON_CODES
-    return bool(codes) or any(unicodedata.category(character) == "Sc" for character in name)
+def _may_hold_currencies(column: Column) -> bool:
+    """As "Payment currency" may, and no rate of exchange, amount or flag does."""
+    own, sample = words(column.name), column.sample()
+    if not sample or len(column.values) > 200:
+        return False
+    are_codes = all(value.isdigit() or not is_numeric([value]) for value in sample)
+    is_a_flag = all(plain(value) in TRUTHS for value in sample)
+    is_named_so = "currency" in own and not own & {*MONEY, "rate"} and not is_a_flag
+    return are_codes and (is_named_so or _surely_holds_currencies(column))
 
 
-def _columns_about(table: Table, amount: Column) -> list[Column]:
+def _columns_about(table: Table, amount: str) -> list[Column]:
     """The columns of currencies that are named most like the amount, and not for another one."""
-    if "currency" in table.chosen:
-        return table.chosen["currency"]
-    if _states_a_currency(amount.name):
-        return []
-    ours = words(amount.name) - _OF_ANY_AMOUNT
+    has_a_code = any(word.upper() in _COMMON_CODES for word in words(amount))
+    if has_a_code or any(unicodedata.category(character) == "Sc" for character in amount):
+        return []  # as in "Total (CHF)" and "Price €"
+    ours = words(amount) - _OF_ANY_AMOUNT
     numeric = [words(column.name) for column in table.others if is_numeric(column.sample())]
+
+    def is_about_another(own: frozenset[str]) -> bool:
+        """As "Local currency" is about "Local amount", and "Fee currency" about "Fee"."""
+        namesakes = [name for name in numeric if name & (own - ours)]
+        return any(name & MONEY or name <= own for name in namesakes)
+
     distances = []
-    for column in filter(_holds_currencies, (*table.others, *table.columns.values())):
+    for column in filter(_may_hold_currencies, (*table.others, *table.columns.values())):
         own = words(column.name) - _OF_A_CURRENCY - _OF_ANY_AMOUNT
-        # "Local currency" is about "Local amount", and "Fee currency" about "Fee".
-        if not any((own - ours) & name and (name & MONEY or name <= own) for name in numeric):
+        if not is_about_another(own):
             distances.append(((-len(own & ours), len(own - ours)), column))
     least = min((distance for distance, _ in distances), default=None)
     return [column for distance, column in distances if distance == least]
@@ -94,52 +100,50 @@ def _is_converted(table: Table, amount: Column, currencies: Column, keep: Array)
     if words(amount.name) <= _OF_ANY_AMOUNT:
         return False
     rows = some_of(keep)
-    ours = likely_numbers(amount.at(rows), Options(), table.delimiter)
+    ours = table.likely_numbers(amount.at(rows))
     for other in (*table.others, *table.columns.values()):
         if words(other.name) & MONEY and words(other.name) <= _OF_ANY_AMOUNT:
-            theirs = likely_numbers(other.at(rows), Options(), table.delimiter)
+            theirs = table.likely_numbers(other.at(rows))
             known = (ours > 0) & (theirs > 0)
-            ratios = ours[known] / theirs[known]
-            codes = currencies.codes[rows][known]
-            groups = [ratios[codes == code] for code in np.unique(codes)]
-            rates = [np.median(group) for group in groups]
-            are_steady = all(group.max() < 1.25 * group.min() for group in groups)
-            if rates and are_steady and max(rates) > 1.05 * min(rates):
+            rates = pd.Series(ours[known] / theirs[known]).groupby(currencies.codes[rows][known])
+            are_steady = (rates.max() < 1.25 * rates.min()).all()
+            if are_steady and rates.median().max() > 1.05 * rates.median().min():
                 return True
     return False
 
 
-def _refusal(
-    table: Table, amount: Column, counts: Counter[str], evidence: str, way_out: str
-) -> InputError:
+def _question(evidence: str, counts: Counter[str], way_out: str) -> str:
     shown = ", ".join(f"{name} ({rows:,})" for name, rows in counts.most_common(10))
-    return InputError(
-        f"{table.source}: the amounts in column {amount.name!r} are in several currencies, by "
-        f"{evidence}, and cannot be added up. Rows kept in each: {shown}. {way_out}, or name a "
-        "column of converted amounts with --column total=NAME. If they are in one currency after "
-        "all, give --column currency="
+    return (
+        f"The amounts are in several currencies, by {evidence}, and cannot be added up: {shown}. "
+        f"{way_out}, or name a column of converted amounts with --column total=NAME. If they are "
+        "in one currency after all, give --column currency="
     )
 
 
 def require_one_currency(table: Table, amounts: Sequence[Column], keep: Array) -> None:
-    """Stop if the kept rows are in several currencies, by their signs or by another column."""
+    """Ask if the kept rows are in several currencies, even while the amounts are not yet named."""
     if table.chosen.get("currency") == []:
         return
-    for amount in amounts:
-        signs = _counted(amount, keep, _currency_in)
-        if len(signs) > 1:
-            raise _refusal(table, amount, signs, "their signs", "Convert them to one")
-        columns = _columns_about(table, amount)
-        mixed = [c for c in columns if len(_counted(c, keep, _currency_named)) > 1]
-        for column in mixed:
-            counts = _counted(column, keep, _currency_named)
-            # A dollar sign fits many currencies, but not the euro or the pound.
-            sign_disagrees = bool(signs) and ("$" not in signs or bool({"EUR", "GBP"} & {*counts}))
-            may_be_one = len(mixed) < len(columns) or sign_disagrees
-            if not (may_be_one or _is_converted(table, amount, column, keep)):
-                example = f"Pick one with --where '{column.name}={column.at(keep).sample()[0]}'"
-                raise _refusal(table, amount, counts, f"column {column.name!r}", example)
+    signs = sum((_counted(amount, keep, _currency_in) for amount in amounts), Counter[str]())
+    if len(signs) > 1:
+        table.ask(_question("their signs", signs, "Convert them to one"), roles=["total"])
+        return
+    name = " + ".join(amount.name for amount in amounts)
+    columns = table.chosen.get("currency") or _columns_about(table, name)
+    found = [(column, _counted(column, keep, _currency_named)) for column in columns]
+    mixed = [(column, counts) for column, counts in found if len(counts) > 1]
+    for column, counts in mixed:
+        is_sure = "currency" in table.chosen or _surely_holds_currencies(column)
+        # A dollar sign fits many currencies, but not the euro or the pound.
+        sign_disagrees = bool(signs) and ("$" not in signs or bool({"EUR", "GBP"} & {*counts}))
+        may_be_one = not is_sure or len(mixed) < len(columns) or sign_disagrees
+        if may_be_one or any(_is_converted(table, amount, column, keep) for amount in amounts):
             table.warnings.append(
-                f"Column {column.name!r} holds several currencies, but the amounts in "
-                f"{amount.name!r} are taken to be in one. If they are not, pick one with --where."
+                f"Column {column.name!r} holds several currencies, but the amounts in {name!r} are "
+                "taken to be in one. If they are not, pick one with --where."
             )
+        else:
+            example = f"Pick one with --where '{column.name}={column.at(keep).sample()[0]}'"
+            table.ask(_question(f"column {column.name!r}", counts, example))
+            table.blanks.append(("where", column.name))

@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 from graceperiod.errors import InputError
 
 from .formats import Layout
-from .names import Role, plain, words
-from .values import is_numeric
+from .names import Role, plain
 
 TITLE_ROWS = 50
-_MOST_LISTED = 30
 Roles = Mapping[str, Role]
 Chosen = Mapping[str, list[str]]
 Places = list[list[int]]
@@ -99,24 +97,3 @@ def find_header(
     if best.layout.kind == "sheet" and len(rivals) > 1:
         raise InputError(f"{source}: the sheets {', '.join(rivals)} all fit; choose with --sheet")
     return best
-
-
-def all_columns(header: Header) -> str:
-    """A sentence for an error message."""
-    names = ", ".join(repr(str(cell)[:40]) for cell in header.cells[:_MOST_LISTED])
-    more = len(header.cells) - _MOST_LISTED
-    return f"Its columns are {names}" + (f", and {more:,} more." if more > 0 else ".")
-
-
-def likely_columns(header: Header, role: Role) -> list[str]:
-    """Unused columns that might play a role, by their names or by holding numbers."""
-    first_rows = islice(header.layout.rows(), header.rows_above, header.rows_above + 100)
-    sample = [row for _, row in first_rows]
-    known = frozenset().union(*map(words, role.names), role.extras)
-    likely = []
-    for k, name in enumerate(header.names):
-        cells = [row[k] for row in sample if k < len(row) and not is_empty([row[k]])]
-        fits = is_numeric(cells) if role.numeric else words(name) & known
-        if cells and fits and k not in header.used:
-            likely.append(name[:40])
-    return sorted(likely, key=lambda name: -len(words(name) & known))[:5]

@@ -36,6 +36,10 @@ class Options:
         """Whether the user says that no column plays the role."""
         return role in self.columns and all(name == "" for name in listed(self.columns[role]))
 
+    def lacking(self, required: Mapping[str, str], optional: str) -> dict[str, str]:
+        """The `required` roles, without the `optional` one if the user says that it has none."""
+        return {r: hint for r, hint in required.items() if r != optional or not self.says_none(r)}
+
     @classmethod
     def of(cls, **given: Any) -> "Options":
         known = [f.name for f in fields(cls)]

@@ -3,9 +3,8 @@
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import islice
 from typing import Any
@@ -17,20 +16,10 @@ from graceperiod.errors import InputError, listed
 from graceperiod.model.instance import Array
 
 from .formats import MOST_ROWS, Rows, Source, layouts
-from .header import (
-    TITLE_ROWS,
-    Chosen,
-    Header,
-    Roles,
-    all_columns,
-    find_header,
-    is_empty,
-    likely_columns,
-    places_of,
-)
+from .header import TITLE_ROWS, Chosen, Header, Roles, find_header, is_empty, places_of
 from .names import words
 from .options import Options
-from .values import Column, combined, is_numeric, text
+from .values import Column, combined, is_numeric, numbers, text
 
 _BATCH = 250  # rows, which then stay in the processor's cache
 _SAMPLE = 2_000  # rows, for a first look at a column
@@ -39,20 +28,59 @@ _WHEN = re.compile(r"\d:\d\d|\d[-/.] ?\w+[-/.] ?\d|\d{8}|[a-z]{3}\.? \d{1,4}\b|\
 
 @dataclass
 class Table:
+    """A file's columns, and all that its reader has to say about them."""
+
     source: str
-    columns: dict[str, Column]
-    """By role."""
-    chosen: dict[str, list[Column]]
-    """The user's own choices. An empty list says that no column plays the role."""
-    others: list[Column]
-    """Columns with no role that might yet matter."""
-    rows: int
+    roles: Roles
+    options: Options
     delimiter: str | None
-    dropped: Counter[str]
-    """Rows of the file that are not in the table, by reason."""
     notes: list[str]
+    naming: str
+    """The option that names its columns."""
+    rows: int = 0
+    columns: dict[str, Column] = field(default_factory=dict)
+    """By role."""
+    chosen: dict[str, list[Column]] = field(default_factory=dict)
+    """The user's own choices. An empty list says that no column plays the role."""
+    others: list[Column] = field(default_factory=list)
+    """Columns with no role that might yet matter."""
+    shown: list[Column] = field(default_factory=list)
+    """The columns that a stop may show. Free text has only its first rows."""
+    dropped: Counter[str] = field(default_factory=Counter)
+    """Rows of the file that are not in the table, by reason."""
     warnings: list[str] = field(default_factory=list)
     """Doubts about the reading, for the top of the report."""
+    questions: list[str] = field(default_factory=list)
+    """What only the user can settle. The reader goes on, so as to ask them all in one stop."""
+    blanks: list[tuple[str, str | None]] = field(default_factory=list)
+    """The options that would answer them, each with its role or column if it takes one."""
+
+    def ask(self, question: str, *options: str, roles: Sequence[str] = ()) -> None:
+        """Note a question, which these options answer, or the columns for these roles."""
+        blanks = [(self.naming, role) for role in roles] + [(name, None) for name in options]
+        if options not in (("dates",), ("decimal",)) or blanks[0] not in self.blanks:
+            self.questions.append(question)  # but how the whole file is written is asked once
+            self.blanks += blanks
+
+    def parts(self, role: str) -> list[Column]:
+        """The columns of a role: several if the user named several, or none."""
+        return self.chosen.get(role) or ([self.columns[role]] if role in self.columns else [])
+
+    def numbers(self, *columns: Column) -> list[Array]:
+        """Of columns that are used. They are parsed together, to settle the decimal mark."""
+        try:
+            return numbers(columns, self.options.decimal, self.delimiter)
+        except InputError as ambiguity:
+            self.ask(str(ambiguity), "decimal")
+            return numbers(columns, ".", self.delimiter)
+
+    def likely_numbers(self, column: Column) -> Array:
+        """Of a column that is only looked at: an ambiguous number there is no reason to ask."""
+        return self.aside().numbers(column)[0]
+
+    def aside(self, **options: Any) -> "Table":
+        """A copy for a trial reading, whose questions are not put to the user."""
+        return replace(self, options=replace(self.options, **options), questions=[], blanks=[])
 
 
 def some_of(rows: Array) -> Array:
@@ -120,123 +148,109 @@ def _only(rows: Rows, place: int, name: str, values: Any, table: Table) -> Rows:
 def _place_for(option: str, name: Any, header: Header, source: str) -> int:
     places = places_of(header.names, str(name))
     if len(places) != 1 or len(places[0]) != 1:
-        raise InputError(
-            f"{source} has no single column {name!r} for {option}. {all_columns(header)}"
-        )
+        names = ", ".join(repr(known[:40]) for known in header.names[:100])
+        raise InputError(f"{source} has no single column {name!r} for {option}. It has {names}")
     return places[0][0]
 
 
-def _might_matter(name: str, values: Collection[Any], watched: Collection[str]) -> bool:
-    """Whether a column is more than free text, which would only fill the memory."""
+def _is_free_text(name: str, values: Collection[Any], watched: Collection[str]) -> bool:
+    """Such a column plays no role, and would only fill the memory."""
     if len(values) < 200 or not words(name).isdisjoint(watched):
-        return True
+        return False
     sample = list(islice(values, 100))
-    return is_numeric(sample) or sum(bool(_WHEN.search(str(cell)[:60])) for cell in sample) > 50
+    return not is_numeric(sample) and sum(bool(_WHEN.search(str(c)[:60])) for c in sample) <= 50
 
 
 def _columns(
     rows: Rows, header: Header, places: Sequence[int], watched: Collection[str]
 ) -> dict[int, Column]:
-    """The columns at `places`, less the unused ones that turn out not to matter."""
+    """The columns at `places`. An unused one is cut short once it turns out to be free text."""
     names = header.names
-    kept = {k: (dict[Any, int](), array("i")) for k in places}
-    lines = array("q")
+    read = {k: (dict[Any, int](), array("i")) for k in places}
+    going_on, lines = dict(read), array("q")
     while batch := list(islice(rows, _BATCH)):
         lines.extend(line for line, _ in batch)
-        for k, (seen, codes) in kept.items():
+        for k, (seen, codes) in going_on.items():
             codes.extend([seen.setdefault(row[k], len(seen)) for _, row in batch])
         if len(lines) % (20 * _BATCH) == 0:
-            for k in set(kept) - set(header.used):
-                if not _might_matter(names[k], kept[k][0], watched):
-                    del kept[k]
+            for k in set(going_on) - set(header.used):
+                if _is_free_text(names[k], read[k][0], watched):
+                    del going_on[k]
     return {
         k: Column(names[k], list(seen), np.asarray(codes), np.asarray(lines))
-        for k, (seen, codes) in kept.items()
+        for k, (seen, codes) in read.items()
     }
 
 
-def _unfilled(
-    header: Header, chosen: Chosen, required: Collection[str], hints: Mapping[str, str], flag: str
-) -> Iterator[tuple[str, str]]:
-    """Each role that lacks its column, and how an error would go on after "has no column"."""
-    for role, names in chosen.items():
-        for name in names if role not in header.found else ():
-            if not all(places_of(header.names, name)):
-                yield role, f"{name!r} to use as the {role}"
-    if missing := [r for r in required if not set(r.split("|")) & set(header.found)]:
-        wanted = ", ".join(missing).replace("|", " or ")
-        role = missing[0].split("|")[0]
-        yield role, f"for {wanted}; " + hints.get(role, f"name it with {flag} {role}=NAME")
+def _ask_for_columns(
+    table: Table, header: Header, chosen: Chosen, required: Mapping[str, str]
+) -> None:
+    """For each role whose column is missing, misnamed, or one of several with the same name."""
+    misnamed = [role for role, names in chosen.items() if names and role not in header.found]
+    settled = {*header.found, *misnamed}
+    if missing := [roles for roles in required if settled.isdisjoint(roles.split("|"))]:
+        hints = "".join(f"\n  {hint}" for hint in dict.fromkeys(map(required.get, missing)))
+        table.ask(
+            f"{table.source} has no column for {', '.join(missing).replace('|', ' or ')}:{hints}",
+            roles=[roles.split("|")[0] for roles in missing],
+        )
+    for role in misnamed:
+        name = next(name for name in chosen[role] if not all(places_of(header.names, name)))
+        table.ask(f"{table.source} has no column {name!r} to use as the {role}", roles=[role])
+    for role, parts in header.found.items():
+        if len(alike := max(parts, key=len)) > 1:
+            names = " and ".join(repr(header.names[k]) for k in alike)
+            question = f"columns {names} could each be the {role}; choose, once their names differ"
+            table.ask(question, roles=[role])
 
 
 def read_table(
     path: Source,
     roles: Roles,
-    required: Collection[str],
+    required: Mapping[str, str],
     options: Options | None = None,
     watched: Collection[str] = (),
-    hints: Mapping[str, str] | None = None,
-    flag: str = "--column",
+    naming: str = "columns",
     private: bool = False,
-    diagnose: Callable[[Table], None] | None = None,
 ) -> Table:
-    """Read a DataFrame, CSV, TSV, gzip, zip, xlsx or Parquet.
+    """Read a DataFrame, CSV, TSV, gzip, zip, xlsx or Parquet. The caller must `settle` it.
 
     Args:
-        required: roles that must be there; "price|total" asks for either.
+        required: the roles to ask for, each with how to supply it. "price|total" asks for either.
         watched: words for which a column of free text is still kept among the `others`.
-        hints: what to do about each missing role, if not to name it with `flag`.
-        private: keep no other column, and never quote the header, which might be answers.
-        diagnose: is shown the first rows of a table that lacks a column, and may raise an error
-            that says better what is wrong.
+        naming: the option that names the columns.
+        private: keep no other column, and never show any: the header might be somebody's answers.
     """
     options = options or Options()
     source = "the DataFrame" if isinstance(path, pd.DataFrame) else str(path)
-    chosen = {r: [str(n) for n in listed(v) if n != ""] for r, v in options.columns.items()}
+    given = getattr(options, naming)
+    chosen = {role: [str(n) for n in listed(given[role]) if n != ""] for role in given}
     if unknown := [role for role in chosen if role not in roles]:
         raise InputError(f"{unknown[0]!r} is not a role; the roles are {', '.join(roles)}")
     notes: list[str] = []
     ignored = [str(name) for name in listed(options.ignore)]
     choices = layouts(path, options.encoding, options.sheet, notes)
     header = find_header(source, choices, roles, chosen, ignored)
+    delimiter = header.layout.detail if header.layout.kind == "text" else None
+    table = Table(source, roles, options, delimiter, notes, naming)
+    _ask_for_columns(table, header, chosen, required)
 
-    def filled(most_rows: int | None) -> Table:
-        delimiter = header.layout.detail if header.layout.kind == "text" else None
-        table = Table(source, {}, {}, [], 0, delimiter, Counter(), notes)
-        rows = _body(header, source, table.dropped)
-        for name, values in options.where.items():
-            place = _place_for("--where", name, header, source)
-            rows = _only(rows, place, header.names[place], values, table)
-        unwanted = {_place_for("--ignore", name, header, source) for name in ignored}
-        unused = [k for k in range(len(header.cells)) if k not in {*header.used, *unwanted}]
-        places = [*header.used, *([] if private else unused)]
-        read = _columns(islice(rows, most_rows), header, places, watched)
-        table.rows = len(read[places[0]].codes) if places and places[0] in read else 0
+    rows = _body(header, source, table.dropped)
+    for name, values in options.where.items():
+        place = _place_for("--where", name, header, source)
+        rows = _only(rows, place, header.names[place], values, table)
+    unwanted = {_place_for("--ignore", name, header, source) for name in ignored}
+    unused = [k for k in range(len(header.cells)) if k not in {*header.used, *unwanted}]
+    try:
+        read = _columns(rows, header, [*header.used, *([] if private else unused)], watched)
+        table.rows = max((len(column.lines) for column in read.values()), default=0)
         if not table.rows:
             raise InputError(f"{source} has a header but no rows")
-        by_role = {role: [read[k] for k, *_ in parts] for role, parts in header.found.items()}
-        table.columns = {role: combined(columns) for role, columns in by_role.items()}
-        table.chosen = {role: by_role.get(role, []) for role in chosen}
-        table.others = [read[k] for k in unused if k in read]
-        return table
-
-    for role, problem in _unfilled(header, chosen, required, hints or {}, flag):
-        beginning = None
-        with suppress(InputError):  # the missing column is the likelier cause
-            beginning = filled(_SAMPLE) if diagnose and header.cells else None
-        if diagnose and beginning:
-            diagnose(beginning)
-        sentences = [f"{source} has no column {problem}."]
-        if not private:
-            if likely := likely_columns(header, roles[role]):
-                sentences.append(f"Likely ones: {', '.join(map(repr, likely))}.")
-            sentences.append(all_columns(header))
-        raise InputError(" ".join(sentences))
-    for role, parts in header.found.items():
-        if len(rivals := max(parts, key=len)) > 1:
-            names = " and ".join(repr(header.names[k]) for k in rivals)
-            raise InputError(
-                f"{source}: columns {names} could each be the {role}; choose with {flag} "
-                f"{role}=NAME, once their names differ"
-            )
-    return filled(None)
+    except InputError as error:  # a row that was taken for the header may be the cause
+        raise InputError("\n".join([str(error), *table.questions])) from None
+    by_role = {role: [read[k] for k, *_ in parts] for role, parts in header.found.items()}
+    table.columns = {role: combined(columns) for role, columns in by_role.items()}
+    table.chosen = {role: by_role.get(role, []) for role in chosen}
+    table.others = [read[k] for k in unused if k in read and len(read[k].codes) == table.rows]
+    table.shown = [] if private else [read[k] for k in sorted(read)]
+    return table

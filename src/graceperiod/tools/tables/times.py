@@ -2,9 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from datetime import datetime
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,10 +14,9 @@ from dateutil import parser
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 
-from .options import Options
-from .values import Column, likely_numbers, numbers, text
+from .table import Table
+from .values import Column, numbers, text
 
-Reader = Callable[[Column], Array]
 ORDERS = ("day-first", "month-first")
 DAY = 86_400
 
@@ -128,7 +127,12 @@ def _readings(values: "pd.Series[str]") -> Array:
 
 def kind_of(column: Column) -> str | None:
     """What most of a column holds: a "number", "clock", "date" or "moment". None for other text."""
-    sample = pd.Series([_split_zone(value)[0] for value in column.sample()], dtype=object)
+    return _kind_of(tuple(column.sample()))
+
+
+@lru_cache(maxsize=500)
+def _kind_of(values: tuple[str, ...]) -> str | None:
+    sample = pd.Series([_split_zone(value)[0] for value in values], dtype=object)
     is_digits = sample.str.fullmatch(r"[-+]?[\d ,.']+([eE]\+?\d+)?")
     is_dotted_date = sample.str.match(r"\d{1,4}\. ?\d{1,2}\. ?\d{2,4}( |$)|\d{4}\.\d\d?\.\d")
     if (is_digits & ~is_dotted_date).mean() > 0.5:
@@ -148,7 +152,7 @@ def stamp_unit(column: Column) -> float | None:
     if not sample:
         return None
     rows = np.arange(len(sample))
-    held = likely_numbers(Column(column.name, sample, rows, rows), Options(), None)
+    held = numbers([Column(column.name, sample, rows, rows)], ".", None)[0]
     if np.isnan(held).all():
         return None
     first, last = np.nanquantile(held, [0.05, 0.95], method="nearest")  # past any placeholders
@@ -173,7 +177,7 @@ def _to_utc(readings: Array, zones: "pd.Series[str]", column: Column, values: li
             reading[rows] -= east
 
 
-def _both_ways(column: Column, options: Options, delimiter: str | None) -> Array:
+def _both_ways(table: Table, column: Column) -> Array:
     """A column's distinct values, with a row for each of `ORDERS` that can be right."""
     values = ["" if v is None else " ".join(str(v).split()) for v in column.values]
     if kind_of(column) == "number":  # a running number, a Unix time or a spreadsheet date
@@ -181,63 +185,55 @@ def _both_ways(column: Column, options: Options, delimiter: str | None) -> Array
         if exact.abs().max() > 2**53:  # nanoseconds outgrow a float, but their ranks do not
             return np.tile(exact.rank(method="dense").to_numpy(), (2, 1))
         distinct = column._replace(codes=np.arange(len(values)))
-        return np.tile(numbers([distinct], options.decimal, delimiter)[0], (2, 1))
+        return np.tile(table.numbers(distinct)[0], (2, 1))
 
-    local, zones = (
+    clocks, zones = (
         pd.Series(part, dtype=object) for part in zip(*map(_split_zone, values), strict=True)
     )
-    readings = np.hstack([_readings(local[k : k + _BLOCK]) for k in range(0, len(local), _BLOCK)])
+    readings = np.hstack([_readings(clocks[k : k + _BLOCK]) for k in range(0, len(clocks), _BLOCK)])
     _to_utc(readings, zones, column, values)
 
     against = np.isnan(readings) & ~np.isnan(readings[::-1])
     possible = [order for order, bad in zip(ORDERS, against, strict=True) if not bad.any()]
-    if not possible or (options.dates and options.dates not in possible):
-        order = options.dates or ORDERS[0]
+    given = table.options.dates
+    if not possible or (given and given not in possible):
+        order = given or ORDERS[0]
         k = int(np.argmax(against[ORDERS.index(order)]))
         raise InputError(
             f"{column.place(k)}: {values[k]!r} is not {order}"
             + ("; check --dates" if possible else ", but other dates there are; make them agree")
         )
-    if options.dates or len(possible) == 1:
-        readings[:] = readings[ORDERS.index(options.dates or possible[0])]
+    if given or len(possible) == 1:
+        readings[:] = readings[ORDERS.index(given or possible[0])]
     return readings
 
 
-def likely_times(column: Column, options: Options) -> Array:
+def likely_times(table: Table, column: Column) -> Array:
     """For a column that is only looked at: what is in doubt there is no reason to stop."""
-    if kind_of(column) == "number":
-        return likely_numbers(column, options, None)
     try:
-        readings = _both_ways(column, replace(options, dates=None), None)
+        readings = _both_ways(table.aside(dates=None), column)
     except InputError:
         return np.full(len(column.codes), np.nan)
-    return readings[ORDERS.index(options.dates or ORDERS[0])][column.codes]
+    return readings[ORDERS.index(table.options.dates or ORDERS[0])][column.codes]
 
 
-def with_times(use: Callable[[Reader], Array], options: Options, delimiter: str | None) -> Array:
-    """`use(times)`, where `times(column)` has a number for each row, or NaN if it is unreadable.
+def with_times(
+    table: Table, columns: Sequence[Column], use: Callable[[list[Array]], Array]
+) -> Array:
+    """`use` the columns' times, which are NaN where unreadable.
 
-    If dates could be day-first or month-first, both are tried, and it is an error only if `use`
-    gives different results.
+    If dates could be day-first or month-first, both are tried, and it asks if the results differ.
     """
-    parsed: dict[int, tuple[Column, Array]] = {}
-
-    def reader(order: int) -> Reader:
-        def times(column: Column) -> Array:
-            if id(column) not in parsed:
-                parsed[id(column)] = column, _both_ways(column, options, delimiter)
-            return parsed[id(column)][1][order][column.codes]
-
-        return times
-
-    result = use(reader(0))
-    for column, (day, month) in list(parsed.values()):
-        if (differ := np.abs(day - month) > 0).any():
-            if np.array_equal(result, use(reader(1)), equal_nan=True):
-                break
-            k = int(np.argmax(differ))
-            raise InputError(
-                f"{column.place(k)}: {column.values[k]!r} may be day-first or month-first, and it "
-                "matters; give --dates day-first or --dates month-first"
-            )
+    both = [(column, _both_ways(table, column)) for column in columns]
+    result = use([day_first[column.codes] for column, (day_first, _) in both])
+    for column, (day_first, month_first) in both:
+        if (differ := abs(day_first - month_first) > 0).any():
+            other = use([readings[1][own.codes] for own, readings in both])
+            if not np.array_equal(result, other, equal_nan=True):
+                k = int(differ.argmax())
+                question = (
+                    f"{column.place(k)}: {column.values[k]!r} may be day-first or month-first"
+                )
+                table.ask(f"{question}; give --dates day-first or --dates month-first", "dates")
+            break
     return result

@@ -45,6 +45,10 @@ class Column(NamedTuple):
         present, codes = np.unique(self.codes[rows], return_inverse=True)
         return Column(self.name, [self.values[k] for k in present], codes, self.lines[rows])
 
+    def where(self, holds: Callable[[str], object]) -> Array:
+        """For each row, whether its text passes a test."""
+        return np.array([bool(holds(text(value))) for value in self.values])[self.codes]
+
     def sample(self) -> list[str]:
         """Some of its distinct values, none of them blank."""
         step = 1 + len(self.values) // 200
@@ -90,9 +94,9 @@ def answers(column: Column, options: Options, meaning: Callable[[str], int]) -> 
     return np.array([told.get(key, meaning(word) if word else BLANK) for key, word in spelt])
 
 
-def unknown_words(column: Column, unknown: Array) -> str:
-    """The distinct values marked `unknown`, with their counts, the commonest first."""
-    counts = np.bincount(column.codes, minlength=len(unknown)) * unknown
+def with_counts(column: Column, marked: Array) -> str:
+    """The distinct values that are `marked`, with their counts, the commonest first."""
+    counts = np.bincount(column.codes, minlength=len(marked)) * marked
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     shown = ", ".join(f"{text(column.values[k])[:60]!r} ({counts[k]:,})" for k in order[:50])
     return f"{shown}, and {len(order) - 50:,} more" if len(order) > 50 else shown
@@ -107,6 +111,15 @@ def labels(column: Column, missing: Sequence[str] = ()) -> tuple[Array, list[str
     numbers = {key: k for k, key in enumerate(keys)}
     codes = np.array([numbers.get(spelling.casefold(), -1) for spelling in spellings], np.int32)
     return codes[column.codes], [names[key] for key in keys]
+
+
+def ranks(keys: Sequence[Array]) -> Array:
+    """One number for each row that sorts as the keys do in turn. NaN if any of them is."""
+    rank = keys[0]
+    for key in keys[1:]:
+        first, second = (np.unique(part, return_inverse=True)[1] for part in (rank, key))
+        rank = np.where(np.isnan(rank + key), np.nan, first * float(len(key)) + second)
+    return rank
 
 
 def _both_readings(cell: Any) -> tuple[float, float]:
@@ -168,11 +181,3 @@ def numbers(columns: Sequence[Column], decimal: str | None, delimiter: str | Non
         first, second = (comma, point) if evidence == {","} else (point, comma)
         parsed.append(np.where(np.isnan(first), second, first)[column.codes])
     return parsed
-
-
-def likely_numbers(column: Column, options: Options, delimiter: str | None) -> Array:
-    """For a column that is only looked at: an ambiguous number in it is no reason to stop."""
-    try:
-        return numbers([column], options.decimal, delimiter)[0]
-    except InputError:
-        return numbers([column], ".", delimiter)[0]

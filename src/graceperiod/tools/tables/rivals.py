@@ -1,0 +1,83 @@
+"""No silent choice between rivals, by one rule for all the readers.
+
+An unused column is a rival for a role if it could play it, and would change the result. It could
+play it if it is named for it as plainly as ours, unless the user chose ours, or if it resembles
+ours in what it holds. A reader says only what resembling is for a role, and what would change.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from graceperiod.model.instance import Array
+
+from .table import Table
+from .times import kind_of
+from .values import Column, is_numeric, labels
+
+MATERIAL = 0.005  # of a sum or of the rows: a smaller difference is not worth a warning
+NEARLY_ALL = 0.9
+Change = Callable[[Column], str | None]
+"""What using a column would change, as a sentence. None if nothing, or if it is of another kind."""
+
+
+def warn_of_rival(table: Table, role: str, rival: str | None, change: str) -> None:
+    """Where the time is at stake, the rival None is the order of the file."""
+    who = f"Column {rival!r}" if rival else "The file's order"
+    what = {"total": "amount", "until": "day of leaving", "booked": "date of booking"}
+    flag = "--stock-column" if table.naming == "stock_columns" else "--column"
+    flags = f"{flag} {role}=NAME" + " or --column price=NAME" * (role == "total")
+    table.warnings.append(
+        f"{who} could be the {what.get(role, role)} too. {change} Choose with {flags}."
+    )
+
+
+def warn_of_rivals(
+    table: Table, role: str, change: Change, resembles: Callable[[Column], bool] | None = None
+) -> None:
+    rank = table.roles[role].rank
+    ours = rank(table.columns[role].name) if role in table.columns else None
+    for column in table.others:
+        theirs = None if role in table.chosen else rank(column.name)
+        is_named_so = theirs is not None and (ours is None or theirs[0] <= ours[0])
+        if (is_named_so or (resembles and resembles(column))) and (sentence := change(column)):
+            warn_of_rival(table, role, column.name, sentence)
+
+
+def rows_changed(used: Column | None, column: Column, differ: Array, keep: Array) -> str | None:
+    """The change, where a rival would give other values on the rows that `differ`."""
+    rows = np.flatnonzero(differ & keep)
+    if len(rows) <= MATERIAL * keep.sum():
+        return None
+    ours = f"{used.name!r}, which is used," if used else "what is assumed"
+    return (
+        f"It differs from {ours} on {len(rows):,} of {keep.sum():,} rows, such as line "
+        f"{column.lines[rows[0]]}."
+    )
+
+
+def other_numbers(table: Table, used: Column | None, ours: Array, keep: Array) -> Change:
+    """For a role that counts something."""
+
+    def change(column: Column) -> str | None:
+        if not is_numeric(column.sample()):
+            return None
+        return rows_changed(used, column, abs(table.likely_numbers(column) - ours) >= 1, keep)
+
+    return change
+
+
+def warn_of_other_labels(table: Table, role: str, ours: Array, keep: Array) -> None:
+    """A rival changes the result if it parts rows that ours puts together, as an alias does not."""
+
+    def change(column: Column) -> str | None:
+        pairs = pd.DataFrame({"ours": ours, "theirs": labels(column)[0]})[keep].query("theirs >= 0")
+        parted = len(pairs) - pairs.value_counts().groupby("ours").max().sum()
+        used = table.columns[role]
+        if parted <= (1 - NEARLY_ALL) * keep.sum() or kind_of(column) != kind_of(used):
+            return None
+        return f"It puts {parted:,} rows apart from their like under {used.name!r}, which is used."
+
+    if role in table.columns:
+        warn_of_rivals(table, role, change)
