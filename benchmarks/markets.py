@@ -28,3 +28,36 @@ def hotel(nights, rooms=100, longest=7, prices=(1, 0.85, 0.7)):
     periods = int(1.25 * expected.sum())
     rewards = [100 * length * price for _, length, price in stays]
     return gp.Instance(rewards, demand, [rooms] * nights, expected / periods, periods)
+
+
+def line(seats):
+    """Two legs, with a cheap and a dear fare on each, and one fare for the whole way."""
+    demand = [[1, 0], [1, 0], [0, 1], [0, 1], [1, 1]]
+    rates = [0.2, 0.08, 0.2, 0.08, 0.1]
+    return gp.Instance([100, 300, 100, 300, 260], demand, [seats] * 2, rates, 4 * seats)
+
+
+def triangle(seats):
+    """Three legs, and three types that each use two of them."""
+    demand = [[1, 1, 0], [0, 1, 1], [1, 0, 1]]
+    return gp.Instance([100, 70, 160], demand, [seats] * 3, [0.2, 0.3, 0.1], 4 * seats)
+
+
+def random_network(rng, fewest, most):
+    """Three to five types on two or three resources, each with `fewest` to `most` units.
+
+    A fifth of the types ask for two units, and a fifth may not buy. A resource is asked for about
+    1.1 to 1.8 times its stock.
+    """
+    types, resources = rng.integers(3, 6), rng.integers(2, 4)
+    uses = np.zeros((types, resources), bool)
+    while not (uses.any(axis=0).all() and uses.any(axis=1).all() and uses.sum() > types):
+        uses = rng.random(uses.shape) < 0.55
+    demand = uses * rng.choice([1, 2], (types, 1), p=[0.8, 0.2])
+    purchase = rng.choice([1, 0.7], types, p=[0.8, 0.2])
+    rates = 0.8 * rng.dirichlet(np.full(types, 3))
+    stock = rates * purchase @ demand / rng.uniform(1.1, 1.8, resources)
+    periods = int(rng.uniform(fewest, most) / stock.mean())
+    capacity = np.clip(np.round(stock * periods), fewest, most)
+    rewards = np.round(demand.sum(axis=1) * rng.uniform(50, 300, types))
+    return gp.Instance(rewards, demand, capacity, rates, periods, purchase=purchase)

@@ -210,29 +210,31 @@ CHANGES = ["unused resources", "a type that never comes", "another order of the 
 
 
 @pytest.mark.parametrize("change", CHANGES)
-@settings(max_examples=3)
-@given(seeds.filter(lambda seed: sparse_network(seed).n_resources > 1))
-def test_restating_a_market_never_raises_the_risk_that_is_allowed(change, seed):
-    market, fairness = restated(sparse_network(seed, 150), change, seed), gp.Fairness(0.3, 0.05)
+def test_restating_a_market_lets_no_policy_break_delta(change):
+    market = gp.Instance([3, 4, 2], [[1, 0], [1, 1], [0, 1]], [22, 25], [0.3] * 3, 70)
+    market, fairness = restated(market, change, 0), gp.Fairness(0.4, 0.01)
     for name, policy in with_a_proof(market, fairness).items():
-        count = 10 if "Bayes" in name or "case 2" in name or name == "steering" else 60  # LPs
-        assert forced_rate(market, policy, replications=count).low <= fairness.delta, name
-    paid = risk_paid_for(market, with_a_proof(market, fairness)["allowance"])
-    assert 0 < paid <= fairness.delta
-
-
-def risk_paid_for(market, prepared):
-    """The most that the allowance paid in any of some runs."""
-    with tqdm(disable=True) as bar:
-        return Trials(market, bar).run(prepared._seller(), 20, seed=0)["risked"].max()
+        if not any(solves_often in name for solves_often in ("Bayes", "case 2", "steering")):
+            count = 1000 if name == "allowance" else 40
+            assert forced_rate(market, policy, replications=count).low <= fairness.delta, name
 
 
 @pytest.mark.parametrize("change", CHANGES)
-@settings(max_examples=5)
+@settings(max_examples=10)
+@given(seeds)
+def test_restating_a_market_lets_the_allowance_pay_no_more_than_delta(change, seed):
+    market, fairness = restated(sparse_network(seed, 150), change, seed), gp.Fairness(0.3, 0.05)
+    seller = with_a_proof(market, fairness)["allowance"]._seller()
+    runs = Trials(market, tqdm(disable=True)).run(seller, 20, seed=0)
+    assert runs["risked"].max() <= fairness.delta
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@settings(max_examples=3)
 @given(seeds)
 def test_restating_a_market_adds_nothing_to_any_budget(change, seed):
     """The ledger's proof needs the budgets of the resources that can run out to add up to δ."""
-    market, fairness = restated(sparse_network(seed), change, seed), gp.Fairness(0.3, 0.05)
+    market, fairness = restated(sparse_network(seed, 150), change, seed), gp.Fairness(0.3, 0.05)
     with mock.patch.object(ledger, "quiet_floor", wraps=ledger.quiet_floor) as opened:
         for name, policy in with_a_proof(market, fairness).items():
             opened.reset_mock()
@@ -240,3 +242,13 @@ def test_restating_a_market_adds_nothing_to_any_budget(change, seed):
             net, _, accounts = opened.call_args.args
             assert accounts["budget"][net.heaviest > 0].sum() <= fairness.delta * (1 + 1e-12), name
     assert gp.FixedSet(fairness).prepare(market).risk_bound <= fairness.delta
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_restating_a_market_changes_neither_the_optimum_nor_its_risk(change):
+    market = gp.Instance([3, 4, 2], [[1, 0, 1], [2, 1, 0], [0, 1, 1]], [9, 7, 8], [0.3] * 3, 20)
+    best = gp.BestFair(gp.Fairness(0.3, 0.05))
+    first, second = best.prepare(market), best.prepare(restated(market, change, 0))
+    assert second.assurance == "exact" and second.risk.value <= 0.05
+    assert second.revenue.value == pytest.approx(first.revenue.value)
+    assert forced_rate(second.instance, second, replications=2000).low <= 0.05

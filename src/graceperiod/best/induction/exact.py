@@ -1,10 +1,11 @@
-"""One resource: the exact optimum for a price μ on the risk, and the μ that spends just δ."""
+"""The exact optimum for a price μ on the risk, and the μ that spends just δ."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graceperiod.best.common.design import Assurance, Design
 from graceperiod.best.common.forecast import Surge, surged
@@ -14,7 +15,7 @@ from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
 from graceperiod.policies.guarded_gate import GuardedGate
 
-from .goal_table import Leg, Table, induct
+from .goal_table import Layout, Table, induct
 
 MOST_GOALS = {3: 220_000_000, 1: 4_000_000_000}  # by radix: a second or a few for each pass
 _MOST_STATES = 5_000_000  # in one period
@@ -28,81 +29,100 @@ class Solution(NamedTuple):
     risk: float
 
 
+def can_run_out(instance: Instance, amounts: Array) -> Array:
+    """The numbers of the resources that these requests could use up. No other enters the state."""
+    return np.flatnonzero(instance.capacity < amounts.max(axis=0, initial=0) * instance.periods)
+
+
+def _unit(amounts: Array) -> float:
+    """The largest step of which all these amounts are multiples, or 0 if there is none."""
+    amounts = amounts[amounts > 0]
+    unit = (grid_step(amounts) or amounts.min()) if (amounts % 1).any() else 1.0
+    sizes = amounts / unit
+    if (abs(sizes - sizes.round()) > 1e-9).any() or sizes.max() > 1e15:
+        return 0.0
+    return float(unit * np.gcd.reduce(sizes.round().astype(np.int64)))
+
+
 def in_whole_units(
-    instance: Instance, beta: float, gated: Sequence[int] | None = None, always: Sequence[int] = ()
-) -> Leg | None:
-    """The instance as a `Leg`, if it has one resource and a common unit. β = 1 is unfair.
+    instance: Instance, beta: float, gated: ArrayLike | None = None, always: ArrayLike = ()
+) -> Layout | None:
+    """The instance's states, if each scarce resource has a common unit. β = 1 is unfair.
 
     By default every type is `gated`. Else those in `always` are always sold, and the rest never.
     """
     gates = np.arange(instance.n_types) if gated is None else np.array(gated, dtype=np.int64)
     is_always = np.isin(np.arange(instance.n_types), always)
-    streams, _ = _streams(instance, is_always)
-    amounts = np.append(instance.demand[gates, 0], streams[:, 0])
-    unit = 1.0
-    if (amounts % 1).any():
-        unit = grid_step(amounts[amounts > 0]) or amounts[amounts > 0].min()
-    sizes: Array = amounts / unit
-    if instance.n_resources > 1 or (abs(sizes - sizes.round()) > 1e-9).any() or sizes.max() > 1e15:
+    kinds, _ = _streams(instance, is_always)
+    amounts = np.vstack([instance.demand[gates], kinds[:, :-1]])
+    scarce = can_run_out(instance, amounts)
+    units = np.array([_unit(amounts[:, j]) for j in scarce], float)
+    if not units.all():
         return None
-    common = int(np.gcd.reduce(sizes.round().astype(np.int64))) or 1
-    sizes = sizes.round().astype(np.int64) // common
-    unit = float(unit * common)
-    top = int(min(instance.capacity[0] / unit + 1e-9, float(sizes.max()) * instance.periods))
-    is_fair = beta < 1
-    slots_once_forced = min(int(sizes.max()), top + 1) if is_fair else 0
-    return Leg(
+    stocks = np.floor(instance.capacity[scarce] / units + 1e-9) + 1
+    if np.log2(stocks).sum() > 48:  # too many to number
+        return None
+    sizes = (amounts[:, scarce] / units).round().astype(np.int64, order="C")
+    once_forced = np.where(np.eye(len(scarce)), np.minimum(sizes.max(axis=0), stocks), stocks)
+    shapes = np.vstack([stocks, once_forced] if beta < 1 else [stocks]).astype(np.int64)
+    return Layout(
         gated=gates,
         always=is_always,
         rewards=instance.rewards[gates],
         sizes=sizes,
-        purchase=np.append(instance.purchase[gates], streams[:, 1]),
-        unit=unit,
-        top=top,
-        slots=top + 1 + slots_once_forced,
+        purchase=np.append(instance.purchase[gates], kinds[:, -1]),
+        scarce=scarce,
+        units=units,
+        shapes=shapes,
+        edges=np.append(0, shapes.prod(axis=1).cumsum()),
         beta=beta,
-        radix=3 if is_fair else 1,
+        radix=3 if beta < 1 else 1,
     )
 
 
 def _streams(instance: Instance, always: Array) -> tuple[Array, Array]:
-    """Each stream's amount and chance of buying, and a matrix of which types belong to which."""
-    kinds = np.column_stack([instance.demand[:, 0], instance.purchase])
+    """Each stream's amounts and chance of buying, and a matrix of which types belong to which."""
+    kinds = np.column_stack([instance.demand, instance.purchase])
     streams = np.unique(kinds[always], axis=0)
     return streams, always[:, None] & np.all(kinds[:, None] == streams, axis=2)
 
 
-def effort(leg: Leg, periods: int) -> float:
+def effort(layout: Layout, periods: int) -> float:
     """The work of one pass, as a share of the most that is allowed."""
-    gates = len(leg.gated)
-    slots = leg.slots + _OVERHEAD * (leg.radix > 1)
-    states = (gates + (len(leg.sizes) - gates) / 2) * leg.radix ** min(gates - 1, 50) * slots
-    return np.inf if states > _MOST_STATES else states * periods / MOST_GOALS[leg.radix]
+    gates = len(layout.gated)
+    slots = (layout.edges[1] + layout.edges[-1]) / 2  # once forced, there is revenue and no risk
+    slots += _OVERHEAD * (layout.radix > 1)
+    states = (gates + (len(layout.sizes) - gates) / 2) * layout.radix ** min(gates - 1, 30) * slots
+    return np.inf if states > _MOST_STATES else states * periods / MOST_GOALS[layout.radix]
 
 
-def leg_of(instance: Instance, beta: float) -> Leg | None:
-    """The leg with a gate for every type, if that is small enough to solve."""
-    leg = in_whole_units(instance, beta)
-    return leg if leg and effort(leg, instance.periods) <= 1 else None
+def leg_of(instance: Instance, beta: float) -> Layout | None:
+    """The states of one resource with a gate for every type, if they are few enough to solve."""
+    layout = in_whole_units(instance, beta) if instance.n_resources == 1 else None
+    return layout if layout and effort(layout, instance.periods) <= 1 else None
 
 
 def solve(
-    instance: Instance, leg: Leg, mu: float, surge: Surge | None = None, keep_goals: bool = True
+    instance: Instance,
+    layout: Layout,
+    mu: float,
+    surge: Surge | None = None,
+    keep_goals: bool = True,
 ) -> Solution:
     """Maximise revenue − μ·P(forced), with that chance taken under the `surge` if there is one."""
     layers = [instance, instance] + ([surged(instance, surge)] if surge else [])
     by_type = np.stack(
         np.broadcast_arrays(*(np.atleast_2d(np.asarray(m.rates)) for m in layers)), axis=1
     )
-    _, members = _streams(instance, leg.always)
+    _, members = _streams(instance, layout.always)
     rates = np.ascontiguousarray(
-        np.concatenate([by_type[..., leg.gated], by_type @ members], axis=2)
+        np.concatenate([by_type[..., layout.gated], by_type @ members], axis=2)
     )
     incomes = (by_type[:, 0] * instance.rewards * instance.purchase) @ members
-    goals = len(leg.gated) * leg.radix ** (len(leg.gated) - 1) * leg.slots
+    goals = len(layout.gated) * layout.radix ** (len(layout.gated) - 1) * int(layout.edges[-1])
     packed = np.empty((instance.periods if keep_goals else 0, -(-goals // 8)), np.uint8)
     nobody = 1 - rates.sum(axis=2)
-    values = induct(leg, instance.periods, rates, nobody, incomes, float(mu), packed)
+    values = induct(layout, instance.periods, rates, nobody, incomes, float(mu), packed)
     return Solution(mu, packed, float(values[0]), max(float(values[1]), 0))
 
 
@@ -141,7 +161,7 @@ def neighbours(
 def following(instance: Instance, fairness: Fairness, table: Table) -> GuardedGate:
     net = network(instance.demand, instance.capacity)
     gated = GuardedGate(instance, net, fairness, "nothing", live=True)
-    return gated.choosing_by(table, guarded=False, beta=table.leg.beta)
+    return gated.choosing_by(table, guarded=False, beta=table.layout.beta)
 
 
 @dataclass(frozen=True)
@@ -167,8 +187,8 @@ class Induction(Design):
         return self.gated is None and self.surge is None
 
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
-        leg = in_whole_units(instance, fairness.beta, self.gated, self.always)
-        assert leg is not None
+        layout = in_whole_units(instance, fairness.beta, self.gated, self.always)
+        assert layout is not None
         prices = [self.mu, self.bold_mu] if self.mix else [self.mu]
-        goals = np.stack([solve(instance, leg, mu, self.surge).goals for mu in prices])
-        return following(instance, fairness, Table(leg, goals, self.mix))
+        goals = np.stack([solve(instance, layout, mu, self.surge).goals for mu in prices])
+        return following(instance, fairness, Table(layout, goals, self.mix))

@@ -1,72 +1,43 @@
-"""One resource: which types get a gate in the backward induction, and the μ that spends just δ.
+"""Which types get a gate in the backward induction, and the μ that spends just δ.
 
-Each gate triples the work. Where not every type can have one, they go to the types at the margin.
-Those that pay more for a unit are always sold, and those that pay less never are.
+Each gate triples the work. Where not every type can have one, each of the others is always sold or
+never. The ways to choose are tried on a miniature of the market, and the best few at full size.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graceperiod.best.common.design import Choice, computed
 from graceperiod.best.common.overflow import overflow_bound
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
+from graceperiod.model.lp import solve_dlp
 
 from . import exact
 from .exact import Induction, Solution
-from .goal_table import Leg
+from .goal_table import Layout
 
-_SCOUTING = 1 / 25  # of the effort allowed, for the passes that only look for the margin
+_SCOUTING = 3  # passes' worth of work, for all the miniatures together
+_FINALISTS = 3
+_USUAL_PRICE = 0.025  # μ·δ, as a share of the LP's bound
 _SMALL = 0.01  # an effort at which μ is found to the last digit
 _STREAMS_RISK = 0.9  # the most of δ that the types always sold may use up by themselves
+_MOST_GATES = 12
+_MOST_TYPES = 8  # on a network, where each is tried in each of three roles
 
 
-class _Layouts(NamedTuple):
-    """The ways to hand out gates: one for each place of the margin among the `ranked` types."""
-
-    instance: Instance
-    fairness: Fairness
-    ranked: Array
-
-    def at(self, margin: int, gates: int) -> Leg | None:
-        """Gates for the types nearest the margin, measured in each one's own demand.
-
-        So a type with little demand does not take a gate from one with much.
-        """
-        instance = self.instance
-        loads = (instance.expected_arrivals() * instance.purchase * instance.demand[:, 0])[
-            self.ranked
-        ]
-        middles = loads.cumsum() - loads / 2
-        # The nudge settles ties between the two sides, whatever the rounding.
-        distance = abs(middles - middles[margin] - 1e-6 * loads[margin]) / (loads + 1e-300)
-        gated = self.ranked[np.argsort(distance, kind="stable")[:gates]]
-        always = np.setdiff1d(self.ranked[:margin], gated)
-        sold = np.isin(np.arange(instance.n_types), always)
-        if overflow_bound(instance, sold) > _STREAMS_RISK * self.fairness.delta:
-            return None
-        return exact.in_whole_units(instance, self.fairness.beta, sorted(gated), always.tolist())
-
-    def largest_at(self, margin: int, effort: float) -> Leg | None:
-        """With as many gates as that effort allows."""
-        for gates in range(min(len(self.ranked), 12), 0, -1):
-            leg = self.at(margin, gates)
-            if leg and exact.effort(leg, self.instance.periods) <= effort:
-                return leg
-        return None
-
-
-def _climbed(score: Callable[[int], float], start: int, count: int, reach: int) -> int:
-    """From `start`, move to the best place within `reach` for as long as that is a better one."""
-    while True:
-        near = range(max(start - reach, 0), min(start + reach + 1, count))
-        best = max(near, key=score)
-        if score(best) <= score(start):
-            return start
-        start = best
+def _miniature(instance: Instance, beta: float, factor: float) -> tuple[Instance, float]:
+    """The market and its β, with the stock, the horizon and a grace period smaller by `factor`."""
+    periods = np.arange(0, instance.periods, factor).astype(int)
+    rates = np.broadcast_to(np.asarray(instance.rates), (instance.periods, instance.n_types))
+    small = instance.replace(
+        capacity=instance.capacity / factor, rates=rates[periods], horizon=len(periods)
+    )
+    return small, min(1 - (1 - beta) ** factor, max(beta, 0.9))
 
 
 class LegSearch:
@@ -76,71 +47,103 @@ class LegSearch:
         self.instance = instance
         self.fairness = fairness
         self.tick = tick
+        fit = (instance.demand <= instance.capacity * (1 + 1e-10)).all(axis=1)
+        self._sellable = np.flatnonzero(fit & (instance.expected_arrivals() > 0))
+        self._usual_mu = _USUAL_PRICE * solve_dlp(instance).value / fairness.delta
 
-    def _solved(self, leg: Leg, mu: float) -> Solution:
-        self.tick()
-        return exact.solve(self.instance, leg, mu, keep_goals=False)
+    def _affordable(self, effort: float, gated: Array, always: ArrayLike = ()) -> Layout | None:
+        layout = exact.in_whole_units(self.instance, self.fairness.beta, np.sort(gated), always)
+        return layout if layout and exact.effort(layout, self.instance.periods) <= effort else None
 
-    def _spending_delta(self, leg: Leg, guess: float = 0) -> Choice:
+    def _spending_delta(self, layout: Layout, guess: float, tolerance: float) -> Choice:
         """Mix the two policies on either side of δ."""
+
+        def solved(mu: float) -> Solution:
+            self.tick()
+            return exact.solve(self.instance, layout, mu, keep_goals=False)
+
         delta = self.fairness.delta
-        tolerance = 1e-8 if exact.effort(leg, self.instance.periods) < _SMALL else 1e-5
-        safe, bold = exact.neighbours(lambda mu: self._solved(leg, mu), delta, tolerance, guess)
+        safe, bold = exact.neighbours(solved, delta, tolerance, guess)
         mix = 0.0 if bold is safe else (delta - safe.risk) / (bold.risk - safe.risk)
         revenue = safe.revenue + mix * (bold.revenue - safe.revenue)
         risk = min(safe.risk + mix * (bold.risk - safe.risk), delta)
-        gated = None if len(leg.gated) == self.instance.n_types else leg.gated.tolist()
-        always = np.flatnonzero(leg.always).tolist()
+        gated = None if len(layout.gated) == self.instance.n_types else layout.gated.tolist()
+        always = np.flatnonzero(layout.always).tolist()
         return computed(Induction(safe.mu, bold.mu, mix, None, gated, always), revenue, risk)
 
     def optimum(self) -> Choice | None:
-        """With a gate for every type, if that can be afforded."""
-        leg = exact.in_whole_units(self.instance, self.fairness.beta)
-        if leg is None or exact.effort(leg, self.instance.periods) > 1:
-            return None
-        return self._spending_delta(leg)
+        """With a gate for every type, or every one that can be sold, if that can be afforded."""
+        for gated in (np.arange(self.instance.n_types), self._sellable):
+            if len(gated) and (layout := self._affordable(1, gated)):
+                guess = self._usual_mu if len(layout.scarce) > 1 else 0  # it saves slow passes
+                is_small = exact.effort(layout, self.instance.periods) < _SMALL
+                return self._spending_delta(layout, guess, 1e-8 if is_small else 1e-5)
+        return None
+
+    def _along_one_resource(self, effort: float, scarce: Array) -> Iterator[Layout]:
+        """Rank the types by reward per unit, and put the gates around each place in turn.
+
+        Dearer types are always sold. Nearness is measured in each type's own demand, so that one
+        with little does not take a gate from one with much.
+        """
+        instance, types = self.instance, self._sellable
+        amounts = instance.demand[types][:, scarce].sum(axis=1)
+        order = np.argsort(-instance.rewards[types] / (amounts + 1e-30), kind="stable")
+        loads = ((instance.expected_arrivals() * instance.purchase)[types] * amounts)[order]
+        ranked, middles = types[order], loads.cumsum() - loads / 2
+        for margin in range(len(ranked)):
+            # The nudge settles ties between the two sides, whatever the rounding.
+            distance = abs(middles - middles[margin] - 1e-6 * loads[margin]) / (loads + 1e-100)
+            nearest = ranked[np.argsort(distance, kind="stable")]
+            for gates in range(min(len(ranked), _MOST_GATES), 0, -1):
+                always = np.setdiff1d(ranked[:margin], nearest[:gates])
+                if layout := self._affordable(effort, nearest[:gates], always):
+                    yield layout
+                    break
+
+    def _on_a_network(self, effort: float) -> Iterator[Layout]:
+        """No ranking holds there, so take every layout in which no further gate can be afforded."""
+        types = self._sellable
+
+        @cache
+        def layout_of(roles: str) -> Layout | None:
+            role = np.array(list(roles))
+            return self._affordable(effort, types[role == "G"], types[role == "A"])
+
+        for roles in map("".join, product("GAN", repeat=len(types))):  # gated, always or never
+            larger = (roles[:k] + "G" + roles[k + 1 :] for k, r in enumerate(roles) if r != "G")
+            if "G" in roles and (layout := layout_of(roles)) and not any(map(layout_of, larger)):
+                yield layout
+
+    def _ranked(self, layouts: list[Layout], instance: Instance, beta: float) -> list[Layout]:
+        """The best first. At one price μ, revenue − μ·risk says nearly how well each can do."""
+        mu = self._usual_mu * instance.periods / self.instance.periods
+
+        def loss(layout: Layout) -> float:
+            self.tick()
+            own = exact.in_whole_units(instance, beta, layout.gated, np.flatnonzero(layout.always))
+            solution = own and exact.solve(instance, own, mu, keep_goals=False)
+            return mu * solution.risk - solution.revenue if solution else np.inf
+
+        return sorted(layouts, key=loss)
 
     def with_marginal_gates(self, most_effort: float = 1) -> Choice | None:
         """With as many gates as a pass of that `exact.effort` allows."""
-        instance = self.instance
-        if instance.n_resources > 1:
+        instance, beta, types = self.instance, self.fairness.beta, self._sellable
+        scarce = exact.can_run_out(instance, instance.demand[types])
+        if len(scarce) <= 1:
+            found = self._along_one_resource(most_effort, scarce)
+        elif len(types) <= _MOST_TYPES and self._affordable(most_effort, types[:1], types[1:]):
+            found = self._on_a_network(most_effort)
+        else:
             return None
-        amounts = instance.demand[:, 0]
-        loads = instance.expected_arrivals() * instance.purchase * amounts
-        ranked = np.argsort(-instance.rewards / (amounts + 1e-30), kind="stable")
-        sellable = (instance.expected_arrivals() > 0) & (
-            amounts <= instance.capacity[0] * (1 + 1e-10)
-        )
-        ranked = ranked[sellable[ranked]]
-        layouts = _Layouts(instance, self.fairness, ranked)
-
-        # Start at the type that the LP would split, or the nearest dearer one that is safe.
-        margin = min(
-            int(np.searchsorted(loads[ranked].cumsum(), instance.capacity[0])), len(ranked) - 1
-        )
-        while margin >= 0 and layouts.at(margin, 1) is None:
-            margin -= 1
-        if margin < 0:
+        distinct = {(each.gated.tobytes(), each.always.tobytes()): each for each in found}
+        most = _STREAMS_RISK * self.fairness.delta
+        layouts = [x for x in distinct.values() if overflow_bound(instance, x.always) <= most]
+        if not layouts:
             return None
-        scout = layouts.largest_at(margin, _SCOUTING * most_effort)
-        scout = scout or layouts.largest_at(margin, most_effort)
-        if scout is None:
-            return None
-        design = self._spending_delta(scout).design
-        assert isinstance(design, Induction)
-
-        # At one price μ, a layout's revenue − μ·risk says nearly how well it can do.
-        values: dict[tuple[bytes, bytes], float] = {}
-        for effort, reach in ((_SCOUTING * most_effort, 3), (most_effort, 1)):
-
-            @cache
-            def value(place: int, effort: float = effort) -> float:
-                if (leg := layouts.largest_at(place, effort)) is None:
-                    return -np.inf
-                if (key := (leg.gated.tobytes(), leg.always.tobytes())) not in values:
-                    solution = self._solved(leg, design.mu)
-                    values[key] = solution.revenue - design.mu * solution.risk
-                return values[key]
-
-            margin = _climbed(value, margin, len(ranked), reach)
-        return self._spending_delta(layouts.largest_at(margin, most_effort) or scout, design.mu)
+        work = sum(exact.effort(layout, instance.periods) for layout in layouts) / most_effort
+        if (factor := (work / _SCOUTING) ** (1 / (1 + len(scarce)))) > 1:
+            layouts = self._ranked(layouts, *_miniature(instance, beta, factor))[:_FINALISTS]
+        best = self._ranked(layouts, instance, beta)[0] if len(layouts) > 1 else layouts[0]
+        return self._spending_delta(best, self._usual_mu, tolerance=1e-4)
