@@ -18,7 +18,7 @@ from .allowance_table import usual_allowance
 from .pricing import Pricing
 
 ERROR_RATES = (0.008, 0.0015, 0.0005)  # of the attempts at a certificate, so 1% in all
-_FORCED_PER_RISKED = 0.4  # a first guess: the planner overestimates its risk
+_FORCED_IN_A_PILOT = 20  # runs, at the least
 _SLACK_OF_A_PROOF = 10  # about how many times a proof overstates the risk
 _STEPS = {"safety": 1.2, "worth": 1.7, "width": 1.35}
 _ROUNDS = 3
@@ -69,12 +69,24 @@ def _towards(target: float, risk: float) -> float:
     return float(np.clip(risk / target, 0.3, 8))
 
 
+def _pilot(trials: Trials, fairness: Fairness, design: Pricing, risk: float, count: int) -> Array:
+    """Runs of a design that has about this risk, made so bold that some of them are forced."""
+    bold = design.safer(min(risk * count / _FORCED_IN_A_PILOT, 1))
+    return trials.run(bold.seller(trials.instance, fairness), count, trials.new_seed())
+
+
+def _forced_per_risked(runs: Array) -> float:
+    """The planner overstates its risk, by a factor that depends much on the market."""
+    return float((runs["forced"].sum() + 1) / (runs["risked"].sum() + 1))
+
+
 def aimed(trials: Trials, fairness: Fairness, runs: int, risk: float) -> Pricing:
     """A planner with about this risk. Only `certified` can tell whether it keeps δ."""
-    design = first_guess(trials, fairness, risk)
+    design, pilots = first_guess(trials, fairness, risk), []
     for _ in range(_ROUNDS):
         design, risked = _improved(trials, fairness, design, max(runs // _TRIES, 3))
-        design = design.safer(_towards(risk, _FORCED_PER_RISKED * risked))
+        pilots.append(_pilot(trials, fairness, design, risk, max(runs // 8, 2)))
+        design = design.safer(_towards(risk, _forced_per_risked(np.concatenate(pilots)) * risked))
     return design
 
 
@@ -113,24 +125,21 @@ def certified(
         seller = design.seller(trials.instance, fairness)
         return trials.run(seller, max(int(count), 2), trials.new_seed())
 
-    latest = run(0.75 * budget.pilot)
-    forced, risked = 2.0, 2 / _FORCED_PER_RISKED  # the first guess counts as two forced runs
+    earlier = _pilot(trials, fairness, design, risk_to_aim_at(delta, budget), budget.pilot + 2)
     for error_rate in ERROR_RATES:
         count = max(budget.certificate, math.ceil(math.log(error_rate) / math.log1p(-delta)) + 1)
         target = risk_to_aim_at(delta, budget._replace(certificate=count), error_rate)
-        forced += latest["forced"].sum()
-        risked += latest["risked"].sum()
-        for is_second_step in (False, True):
-            sample = run(0.25 * budget.pilot) if is_second_step else latest
-            factor = _towards(target, forced / risked * sample["risked"].mean())
+        for _ in range(2):
+            risked = run(budget.pilot / 6)["risked"].mean()
+            factor = _towards(target, _forced_per_risked(earlier) * risked)
             design = design.safer(factor if relax else max(factor, 1))
         parts, failures = [], 0
         for part in range(_PARTS):
-            parts.append(run(max((count + part) // _PARTS, 2)))
+            parts.append(run((count + part) // _PARTS))
             failures += int(parts[-1]["forced"].sum())
             if proportion(min(failures, count), count, 2 * error_rate).high > delta:
                 break
         else:
             return measured(design, np.concatenate(parts))
-        latest = np.concatenate(parts)
+        earlier = np.concatenate([earlier, *parts])
     return None
