@@ -1,8 +1,8 @@
 """`FixedSet`: always sell some types, and never the others.
 
 Choosing them is a knapsack problem. Simulated annealing solves it with a quick guess at the risk,
-and `overflow_bound` then proves the risk of what it chose. The guess can be far out, so a short
-search by proof alone follows. Among a few types that search is complete.
+and `overflow_bound` then proves the risk of what it chose. The guess can be far out, so the
+types that it left out are then tried by the proof alone.
 """
 
 import math
@@ -26,7 +26,7 @@ from .common.overflow import overflow_bound
 _MOVES_PER_TYPE = 1_500
 _MOST_LINKS_MOVED = 600_000  # in one annealing: about a tenth of a second
 _ROUNDS = 8  # of correcting the guess by the proof
-_MOST_TAILS = 256  # proofs × resources, in the search by proof
+_MOST_TAILS = 256  # proofs × resources, in trying the types left out
 
 
 @kernel
@@ -106,35 +106,6 @@ def _annealed(
     return best, best_risk
 
 
-def _improved(
-    instance: Instance, delta: float, values: Array, order: Array, start: tuple[Array, float]
-) -> tuple[Array, float]:
-    """Branch and bound from the set and risk in `start`, until the proofs allowed are used up.
-
-    Each type in turn is taken if the proof allows, and later left out. The types of `start` come
-    first, so the search begins by trying to add to them.
-    """
-    best, best_bound = start
-    order = order[np.argsort(~best[order], kind="stable")]
-    proofs_left = _MOST_TAILS // instance.n_resources
-    branches = [(np.zeros_like(best), 0)]  # a set that passes, and how many types are settled
-    while branches and proofs_left:
-        sold, settled = branches.pop()
-        if settled == len(order) or values @ sold + values[order[settled:]].sum() <= values @ best:
-            continue
-        branches.append((sold, settled + 1))
-        larger = sold.copy()
-        larger[order[settled]] = True
-        if (larger & ~best).any():  # a part of the best set needs no proof
-            proofs_left -= 1
-            if (bound := overflow_bound(instance, larger)) > delta:
-                continue
-            if values @ larger > values @ best:
-                best, best_bound = larger, bound
-        branches.append((larger, settled + 1))
-    return best, best_bound
-
-
 def best_set(instance: Instance, delta: float) -> tuple[Array, float]:
     """The most valuable types found whose risk is provably within δ, and the bound on that risk."""
     arrivals = instance.expected_arrivals()
@@ -180,7 +151,12 @@ def best_set(instance: Instance, delta: float) -> tuple[Array, float]:
             limit = failed * (delta / bound) ** (1 + attempt / 4)
         else:
             limit = min(math.sqrt(passed * failed), 3 * passed, 0.9)
-    return _improved(instance, delta, values, order, (chosen, chosen_bound))
+
+    for i in order[~chosen[order]][: _MOST_TAILS // instance.n_resources]:
+        larger = chosen | (np.arange(instance.n_types) == i)
+        if (bound := overflow_bound(instance, larger)) <= delta:
+            chosen, chosen_bound = larger, bound
+    return chosen, chosen_bound
 
 
 def fixed_seller(instance: Instance, fairness: Fairness, sold: Array) -> GuardedGate:
