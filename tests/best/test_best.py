@@ -4,9 +4,9 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from cases import MARKETS, fairness_for, flight, notebook, one_run, seeds
+from cases import MARKETS as SHARED_MARKETS, fairness_for, flight, notebook, one_run, seeds
 from hypothesis import given, settings, strategies as st
-from markets import leg
+from markets import leg, triangle
 
 import graceperiod as gp
 from graceperiod.best import policy, search
@@ -17,13 +17,19 @@ from graceperiod.best.induction import exact
 from graceperiod.best.induction.marginal_gates import LegSearch
 from graceperiod.best.planning.allowance_table import usual_allowance
 from graceperiod.best.planning.pricing import Pricing
-from graceperiod.best.steering.by_lp import STEERINGS
+from graceperiod.best.steering.by_lp import Steering
 from graceperiod.best.steering.first_come import FirstCome
 from graceperiod.estimates import proportion
 from graceperiod.simulation import job
 
 ERROR_RATE = 1e-4
 FAIRNESS = gp.Fairness(0.2, 0.05)
+# Three resources of this size are too many for backward induction.
+MARKETS = SHARED_MARKETS | {
+    "proved planning": gp.Instance(
+        [3, 2, 1], [[1, 0, 1], [1, 1, 0], [0, 1, 1]], [150, 170, 220], [0.3] * 3, 400
+    )
+}
 
 
 def risk(instance, policy, replications=4000, **options):
@@ -161,7 +167,7 @@ def sellers(alpha):
     designs = {
         "planning": Pricing(mu=50, safety=1),
         "allowance": Pricing(mu=50, safety=2, allowance=usual_allowance()),
-        "steering": STEERINGS[0],
+        "steering": Steering(),
         "first come": FirstCome([True, True, True]),
         "fixed set": Holding([True, False, False]),
     }
@@ -170,6 +176,7 @@ def sellers(alpha):
         for name, design in designs.items()
     } | {
         "induction": gp.BestFair(fairness).prepare(flight()),
+        "network": gp.BestFair(fairness).prepare(triangle(12)),
         "marginal gates": with_marginal_gates(leg(6, 60), fairness, gates=2),
     }
 
@@ -181,6 +188,7 @@ def each_kind():
 
 KINDS = [
     "induction",
+    "network",
     "marginal gates",
     "planning",
     "allowance",
@@ -192,7 +200,10 @@ KINDS = [
 
 @pytest.mark.parametrize("kind", KINDS[:-1])
 def test_alpha_holds_in_recorded_decisions_and_a_gate_at_1_3_alpha_is_caught(kind, each_kind):
-    options = {"replications": 12_000 if kind == "induction" else 2500, "error_rate": ERROR_RATE}
+    options = {
+        "replications": 12_000 if kind in ("induction", "network") else 2500,
+        "error_rate": ERROR_RATE,
+    }
     if kind == "marginal gates":  # they flip only in a rush
         types = gp.draw_arrivals(each_kind[0][kind].instance)
         options["arrivals"] = np.resize(types[types >= 0], len(types))

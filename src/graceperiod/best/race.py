@@ -1,7 +1,8 @@
-"""Let designs compete on the same customers, and drop each as soon as it is clearly behind."""
+"""Let designs compete on the same customers, two at a time, until one is clearly behind."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _MOST_CUSTOMERS = 800_000
 _MOST_RUNS = 4_000
 _PRECISE = 0.002  # of the revenue: half the width of an interval that needs no more runs
 _FIRST_HEAT = 8  # runs; each further heat doubles their number
-_FEWEST_TO_TRUST = 16  # runs before a heat, short of which only those far behind are dropped
+_FEWEST_TO_TRUST = 16  # runs before a heat, short of which only one far behind is dropped
 _FAR = 0.01  # of the revenue
 _CLEARLY = 3.0  # standard errors
 _CLOSE = 0.001  # of the revenue: a difference that is not worth more runs
@@ -60,27 +61,21 @@ class Race:
             runs = self.trials.run(self.seller(design), count, seed)
         return runs["revenue"] * (1 + _WORTH_OF_EXACTNESS * (design.assurance == "exact"))
 
+    def _duel(self, leader: Design, rival: Design) -> Design:
+        earned, most = np.zeros((2, 0)), min(self.most_runs(leader), self.most_runs(rival))
+        while (done := earned.shape[1]) < most:
+            count, seed = min(max(done, _FIRST_HEAT), most - done), self.trials.new_seed()
+            earned = np.hstack([earned, [self._revenues(d, count, seed) for d in (leader, rival)]])
+            gaps = earned[1] - earned[0]
+            lead, noise = abs(gaps.mean()), _CLEARLY * gaps.std(ddof=1) / np.sqrt(len(gaps))
+            is_clear = lead >= noise - _CLOSE * earned.mean()
+            if is_clear and (done >= _FEWEST_TO_TRUST or lead >= _FAR * earned.mean()):
+                break
+        return rival if earned[1].mean() > earned[0].mean() else leader
+
     def winner(self, designs: Sequence[Design]) -> Design:
         """The one that earns most, or nearly. A tie goes to the earliest."""
-        left = list(designs)
-        earned = np.zeros((len(left), 0))
-        while len(left) > 1:
-            done = earned.shape[1]
-            count = min(max(done, _FIRST_HEAT), min(map(self.most_runs, left)) - done)
-            if count <= 0:
-                break
-            seed = self.trials.new_seed()
-            earned = np.hstack([earned, [self._revenues(design, count, seed) for design in left]])
-            order = np.argsort(-earned.mean(axis=1), kind="stable")
-            behind = earned[order[0]] - earned[order]
-            noise = _CLEARLY * behind.std(axis=1, ddof=1) / np.sqrt(behind.shape[1])
-            could_win = behind.mean(axis=1) - noise < -_CLOSE * earned[order[0]].mean()
-            if done < _FEWEST_TO_TRUST:
-                could_win |= behind.mean(axis=1) < _FAR * earned.mean()
-            could_win[0] = True
-            left = [left[k] for k in order[could_win]]
-            earned = earned[order[could_win]]
-        return left[0]
+        return reduce(self._duel, designs)
 
     def measure(self, design: Design) -> Choice:
         """On fresh customers from the rates, so that having won does not flatter it."""

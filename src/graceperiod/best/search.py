@@ -16,12 +16,10 @@ from .fixed_set import Holding, best_set
 from .induction.marginal_gates import LegSearch
 from .planning import tuning
 from .race import Race
-from .steering.by_lp import STEERINGS
-from .steering.first_come import first_come_designs
+from .steering.by_lp import Steering
 
 Found = Choice  # the name that released pickles look for here
 _ENOUGH = 0.99  # of the LP's bound, above which no slower method could gain much
-_LOW_AIM = 0.1  # of δ: a planner that must aim lower to be certified may do better if proved
 _LOOSER_DELTA = 0.01
 _COSTLY = 0.02  # of the revenue: a gain from that δ which the summary mentions
 
@@ -47,9 +45,7 @@ class Search:
         return self.legs.optimum() or self._with_cost_of_delta(self._for_rates())
 
     def _behind_the_ledger(self, trust: Trust) -> list[Design]:
-        steerings = STEERINGS if self.race.most_runs(STEERINGS[0]) > 8 else STEERINGS[:1]
-        steered = [replace(how, trust=trust) for how in steerings]
-        return [*steered, *first_come_designs(self.instance, trust)]
+        return [Steering(trust=trust)]
 
     def _fixed_set(self, delta: float) -> Holding:
         return Holding(best_set(self.instance, delta)[0].tolist())
@@ -76,19 +72,14 @@ class Search:
     def _against_the_planner(self, leader: Entrant) -> Entrant:
         """A certificate takes most of the time, so only a planner that has won gets one."""
         trials, fairness, budget = self.trials, self.fairness, self.budget
-        aim = tuning.risk_to_aim_at(fairness.delta, budget) if budget.certificate else 0.0
-        proof_competes = aim < _LOW_AIM * fairness.delta
-        if proof_competes:
-            leader = self._better(leader, tuning.proved(trials, fairness, budget.tuning))
+        leader = self._better(leader, tuning.proved(trials, fairness, budget.tuning))
         if not budget.certificate:
             return leader
+        aim = tuning.risk_to_aim_at(fairness.delta, budget)
         planner = tuning.aimed(trials, fairness, budget.tuning, aim)
         if self._better(leader, planner) is leader:
             return leader
-        certified = tuning.certified(trials, fairness, planner, budget)
-        if certified or proof_competes:
-            return self._better(leader, certified)
-        return self._better(leader, tuning.proved(trials, fairness, budget.tuning))
+        return self._better(leader, tuning.certified(trials, fairness, planner, budget))
 
     def _with_cost_of_delta(self, choice: Choice) -> Choice:
         """Note what a looser δ would gain, if that is much. It is estimated by a short search."""

@@ -34,9 +34,9 @@ HEAD_START = 0.55  # of the ledger's usual margins, as the plan closes most type
 class Steering(Design):
     """How cautiously the LP plans, and how readily a type opens."""
 
-    safety: float
+    safety: float = 0.6
     """Safety stock, as a share of what a normal tail of δ would need."""
-    open_above: float
+    open_above: float = 0.65
     """A closed type opens when the LP wants this share of its remaining customers."""
     trust: Trust = "rates"
     step: float = 0.85
@@ -64,9 +64,6 @@ class Steering(Design):
 
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         return _Steered(instance, fairness, self)
-
-
-STEERINGS = (Steering(0.6, 0.65), Steering(0.35, 0.35), Steering(0.85, 0.5), Steering(0.8, 0.8))
 
 
 def _solve_periods(instance: Instance, step: float) -> Array:
