@@ -1,24 +1,45 @@
 """What `BestFair` earns, and what preparing it takes. Run by `make bench`; see docs/best-fair.md.
 
 Each walk loosens one thing step by step, across a boundary between methods. No step may cost more
-than 1%, and no other fair policy of ours may earn more beyond noise. Name walks on the command line
-to run only those.
+than 1%, and no other fair policy of ours may earn more beyond noise. "small" and "middling" draw
+networks at random, and compare with their exact optimum; the table goes to `results/`. Name walks
+on the command line to run only those.
 """
 
 import resource
 import sys
 import time
+from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
-from markets import hotel, leg
+import numpy as np
+import pandas as pd
+from markets import hotel, leg, line, random_network, triangle
 
 import graceperiod as gp
 from graceperiod.best import policy as best_policy
-from graceperiod.estimates import ratio
+from graceperiod.best.induction import exact
+from graceperiod.estimates import Estimate, ratio
 
 LEG_TARGETS = {7: 0.91, 10: 0.90, 26: 0.89}  # of the unfair optimum, at α = 0.05 and δ = 10⁻⁴
 MOST_LOST = 0.01  # by a step
 MOST_SECONDS_ON_A_LEG, MOST_SECONDS, MOST_MEGABYTES = 30, 120, 1000
+LEAST_SHARE = 0.88  # of the optimum, on a network that is too large for a gate for every type
+NAMED = {"line(100)": line(100), "triangle(50)": triangle(50)}
+DELTAS = 1e-5, 1e-4, 1e-2
+RANDOM_TABLE = Path("results", "best_fair_random.csv")
+
+
+class Size(NamedTuple):
+    count: int
+    units: tuple[int, int]
+    """Of each resource."""
+    effort: tuple[float, float]
+    """Of a pass with a gate for every type. `BestFair` affords 1."""
+
+
+SIZES = {"small": Size(14, (5, 25), (0, 1)), "middling": Size(6, (20, 100), (1, 4))}
 
 
 class Step(NamedTuple):
@@ -129,13 +150,79 @@ def large_markets():
         print(f"    {ratio(runs.revenue, runs.hindsight):.4f} of hindsight")
 
 
+def optimum(market, fairness, mu):
+    """With a gate for every type, whatever that takes. It errs upwards, by at most 0.1%.
+
+    Every price μ gives a bound on the optimum, so `mu` affects only how soon a close one is found.
+    """
+    layout, bounds = exact.in_whole_units(market, fairness.beta), []
+
+    def solved(mu):
+        solution = exact.solve(market, layout, mu, keep_goals=False)
+        bounds.append(solution.revenue + mu * (fairness.delta - solution.risk))
+        return solution
+
+    exact.neighbours(solved, fairness.delta, 1e-3, mu)
+    return min(bounds)
+
+
+def against_the_optimum(step):
+    best = prepared(step)
+    usual_price = 0.025 * best.revenue.value / step.delta
+    most = optimum(step.market, best.fairness, max(best.risk_prices or [usual_price]))
+    share = Estimate(*np.divide(best.revenue, most))
+    print(f"    {share:.3f} of the optimum ({verdict(share.value >= LEAST_SHARE)})", flush=True)
+    return {
+        "method": best.method,
+        "revenue": best.revenue.value,
+        "share": share.value,
+        "share low": share.low,
+        "share high": share.high,
+    }
+
+
+def named_networks():
+    for name, market in NAMED.items():
+        against_the_optimum(Step(name, market, 0.1, 1e-4))
+
+
+def drawn(size):
+    """Networks of this size, each with an α. They are kept or dropped by their size alone."""
+    rng = np.random.default_rng(size.units)
+    while True:
+        market, alpha = random_network(rng, *size.units), rng.choice([0.05, 0.1, 0.2])
+        layout = exact.in_whole_units(market, alpha)
+        if size.effort[0] < exact.effort(layout, market.horizon) <= size.effort[1]:
+            yield market, float(alpha)
+
+
+def random_networks(sizes):
+    rows = []
+    for name in sizes:
+        for k, (market, alpha) in enumerate(islice(drawn(SIZES[name]), SIZES[name].count)):
+            units = " ".join(f"{m:.0f}" for m in market.capacity)
+            about = {"size": name, "network": k, "types": market.n_types, "units": units}
+            for step in looser_delta(f"{name} {k}", market, alpha, DELTAS):
+                rows.append(about | {"α": alpha, "δ": step.delta} | against_the_optimum(step))
+            RANDOM_TABLE.parent.mkdir(exist_ok=True)
+            pd.DataFrame(rows).to_csv(RANDOM_TABLE, index=False, float_format="%.6g")
+    for name, table in pd.DataFrame(rows).groupby("size"):
+        print(f"Shares of the optimum on {name} networks:")
+        print(table.groupby("δ")["share"].agg(["median", "min"]))
+        worst = table.groupby("network")["revenue"].pct_change().min()
+        print(f"Worst step to a looser δ: {worst:+.2%} ({verdict(worst >= -MOST_LOST)})")
+
+
 def best_fair(names=()):
     best_policy.CACHE = None
     for small in (gp.single_leg(20), gp.hub_and_spoke(20, 2)):  # compile first
         gp.simulate(small, gp.BestFair(gp.Fairness(0.1, 0.2)))
-    for name, measure in {"targets": many_fares, "large": large_markets}.items():
+    measures = {"targets": many_fares, "large": large_markets, "named": named_networks}
+    for name, measure in measures.items():
         if name in names or not names:
             measure()
+    if sizes := [name for name in SIZES if name in names or not names]:
+        random_networks(sizes)
     for name, steps in walks().items():
         if name in names or not names:
             walk(steps)
