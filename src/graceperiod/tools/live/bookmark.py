@@ -1,69 +1,97 @@
-"""A small file beside a store, which says how far its record had come.
+"""A small file beside a store, which says how far its record had come, and is its lock.
 
-SQLite takes a lost or damaged log, or an old copy of the database, for a store in which less has
-happened. Only something outside both can tell.
+An old copy of a store looks like one in which less has happened, and only something outside it
+can tell. The lock cannot be on the store itself: a process that closes any handle on that file
+loses the locks that SQLite holds there.
 """
 
+import io
 import os
+import sys
+import time
 import zlib
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import BinaryIO
+
+from .record import Position
+
+if sys.platform != "win32":
+    import fcntl
 
 SUFFIX = "-mark"
+WAIT = 60  # seconds, for another process to finish its request
 
 
-class Position(NamedTuple):
-    """A number of entries from the start of a record, and the checksum of them all."""
+class Bookmark:
+    """It has no `identity` if it is new or unreadable. The store is whole without it."""
 
-    length: int = 0
-    checksum: int = 0
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.identity = ""
+        self.position = Position()
+        with suppress(ValueError):
+            line, own_checksum = file.read().rsplit(maxsplit=1)
+            if zlib.crc32(line) == int(own_checksum):
+                self.identity, length, checksum = line.decode().split()
+                self.position = Position(int(length), int(checksum))
 
-    def after(self, entries: Iterable[Sequence[Any]]) -> "Position":
-        lines = [
-            f"{action}|{request_id}|{subject}|{argument}|{reason}|{resource}\n"
-            for action, request_id, subject, argument, reason, resource in entries
-        ]
-        checksum = zlib.crc32("".join(lines).encode(), self.checksum)
-        return Position(self.length + len(lines), checksum)
-
-
-class Bookmark(NamedTuple):
-    identity: str
-    """Of the store that it belongs to, and so of the store that last wrote to the log."""
-    position: Position
-
-
-def read(store: Path) -> Bookmark | None:
-    """None if it is missing or unreadable. The store is whole without it."""
-    with suppress(OSError, ValueError):
-        line, own_checksum = Path(f"{store}{SUFFIX}").read_bytes().rsplit(maxsplit=1)
-        if zlib.crc32(line) == int(own_checksum):
-            identity, length, checksum = line.decode().split()
-            return Bookmark(identity, Position(int(length), int(checksum)))
-    return None
+    def write(self, identity: str, position: Position) -> None:
+        """Overwrite it in place. Its length is fixed, so that takes one write."""
+        line = f"{identity} {position.length:020} {position.checksum:010}".encode()
+        self._file.seek(0)
+        self._file.write(b"%s %010d\n" % (line, zlib.crc32(line)))
+        if identity != self.identity:
+            self._file.truncate()
+            os.fsync(self._file.fileno())
+            self.identity = identity
 
 
-def write(store: Path, mark: Bookmark, flush: bool = False) -> None:
-    """Overwrite it in place. Its length is fixed, so that takes one write."""
-    line = f"{mark.identity} {mark.position.length:020} {mark.position.checksum:010}".encode()
-    flags = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
-    descriptor = os.open(f"{store}{SUFFIX}", flags, 0o600)
+@contextmanager
+def held(store: Path, write: bool) -> Iterator[Bookmark]:
+    """The store's bookmark, which no other gate has meanwhile, in any thread or process."""
+    name = f"{store}{SUFFIX}"
+    deadline = time.monotonic() + WAIT
+    while time.monotonic() < deadline:
+        with _open(name, write) as file:
+            if _lock(file):
+                _share_like(store, file)
+                try:
+                    yield Bookmark(file)
+                finally:
+                    with suppress(OSError):
+                        if not os.path.getsize(name):  # it was made only to be locked
+                            os.unlink(name)
+                return
+        time.sleep(0.001)
+    raise TimeoutError(f"another gate has held it for {WAIT} seconds")
+
+
+def _open(name: str, write: bool) -> BinaryIO:
     try:
-        size = os.write(descriptor, b"%s %010d\n" % (line, zlib.crc32(line)))
-        if flush:
-            os.ftruncate(descriptor, size)
-            _share_like(store, descriptor)
-            os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        descriptor = os.open(name, os.O_CREAT | (os.O_RDWR if write else os.O_RDONLY), 0o600)
+    except OSError:
+        if write:
+            raise
+        return io.BytesIO()  # a reader with no right to it can do without
+    return io.FileIO(descriptor, "r+" if write else "r")
 
 
-def _share_like(store: Path, descriptor: int) -> None:
-    """Whoever may write to the store must be able to write this too."""
-    if os.name == "posix":
-        status = store.stat()
-        with suppress(PermissionError):
-            os.fchmod(descriptor, status.st_mode & 0o666)
-            os.fchown(descriptor, status.st_uid if os.geteuid() == 0 else -1, status.st_gid)
+def _lock(file: BinaryIO) -> bool:
+    """Take the file until it is closed. Where there is no such lock, SQLite's own must do."""
+    try:
+        if sys.platform != "win32":
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return os.fstat(file.fileno()).st_nlink > 0  # its last holder may have removed it
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)
+
+
+def _share_like(store: Path, file: BinaryIO) -> None:
+    """Whoever may use the store must be able to use this too."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            status = store.stat()
+            os.fchmod(file.fileno(), status.st_mode & 0o666 | 0o600)
+            os.fchown(file.fileno(), status.st_uid if os.geteuid() == 0 else -1, status.st_gid)

@@ -1,43 +1,37 @@
-"""Gates let go of their files and locks around a fork, as when a web server starts its workers.
+"""A fork waits for the requests of other threads, as when a web server starts its workers.
 
-A SQLite connection must not cross a fork. Nor must a lock that another thread holds, as that thread
-does not exist in the child.
+Those threads do not exist in the child, which would inherit their locks and never get them back.
 """
 
 import os
 import threading
 import weakref
-from typing import Any, Protocol
+from typing import Any
+
+NO_FORK = threading.RLock()
+"""Whoever holds this keeps forks waiting."""
+
+_LOCKS: "weakref.WeakSet[Any]" = weakref.WeakSet()
+_HELD: list[Any] = []
 
 
-class Closable(Protocol):
-    lock: Any
-
-    def close(self) -> None: ...
-
-
-_FORKING = threading.RLock()  # one fork at a time, and no new record during it
-_RECORDS: "weakref.WeakSet[Closable]" = weakref.WeakSet()
-_LOCKED: list[Closable] = []
-
-
-def close_at_forks(record: Closable) -> None:
-    with _FORKING:
-        _RECORDS.add(record)
+def awaited_by_forks(lock: Any) -> Any:
+    with NO_FORK:
+        _LOCKS.add(lock)
+    return lock
 
 
 def _before_fork() -> None:
-    _FORKING.acquire()
-    for record in list(_RECORDS):
-        record.lock.acquire()
-        _LOCKED.append(record)
-        record.close()
+    NO_FORK.acquire()
+    for lock in list(_LOCKS):
+        lock.acquire()
+        _HELD.append(lock)
 
 
 def _after_fork() -> None:
-    while _LOCKED:
-        _LOCKED.pop().lock.release()
-    _FORKING.release()
+    while _HELD:
+        _HELD.pop().release()
+    NO_FORK.release()
 
 
 if hasattr(os, "register_at_fork"):

@@ -20,12 +20,11 @@ from graceperiod.policies.base import Trust
 from graceperiod.policies.fair import BAND
 
 from . import bookmark, saved, settings
-from .connection import flush_to_disk
 from .gate_state import GateState
 from .record import Entry, MemoryRecord, decisions_frame
 from .request_checks import RequestId, check_booking, earlier_answer, id_text, number_of
 from .store import Store
-from .store_tables import StoreError, create, is_store
+from .store_tables import StoreError, create, flush_folder, is_store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,8 +78,7 @@ class Gate:
         trust: "nothing" keeps the guarantee for any number and order of requests. "horizon" and
             "rates" hold back less stock, and refuse requests past the horizon with an error.
         store: a SQLite file that keeps the state. It is opened if it exists, and else created.
-        durable: flush each request to the store's disk before answering, so that it survives a
-            power cut. False is faster, and a power cut can then lose the last 200 requests.
+        durable: has no effect. A store flushes each request to its disk before answering.
         reports_purchases: you will call `no_purchase` for each accepted customer who does not buy.
             `BestFair` needs that on an instance whose `purchase` is below 1.
     """
@@ -98,7 +96,7 @@ class Gate:
         reports_purchases: bool = False,
     ) -> None:
         asked = settings.asked_for(instance, fairness, band, trust)
-        durable = truth("durable", durable)
+        truth("durable", durable)
         given: object = seed
         if given is ... and store is None:
             _warn_of_known_coins()
@@ -119,7 +117,7 @@ class Gate:
             if store is not None:
                 self._create_store(store)
         if store is not None:
-            self._open(Store(store, durable), asked)
+            self._open(Store(store), asked)
 
     def _start(self, state: GateState, record: MemoryRecord | Store) -> None:
         self.instance = state.instance
@@ -133,25 +131,17 @@ class Gate:
 
     def _open(self, store: Store, asked: settings.Settings) -> None:
         """Continue from a store, if it was made with the settings asked for."""
-        try:
-            stored = settings.from_stored(store.settings)
-            if difference := settings.first_difference(stored, asked):
-                raise StoreError(
-                    f"{store.path} was made for another {difference}. It is unchanged."
-                )
-            self._start(GateState(stored), store)
-            with self._turn(write=False):  # so that the state is the store's from now on
-                pass
-        except BaseException:
-            store.close()
-            raise
+        stored = settings.from_stored(store.settings)
+        if difference := settings.first_difference(stored, asked):
+            raise StoreError(f"{store.path} was made for another {difference}. It is unchanged.")
+        self._start(GateState(stored), store)
 
     @contextmanager
     def _turn(self, write: bool) -> Iterator[None]:
         """Hold the gate, with its state up to date."""
-        with self._record.turn(write) as newer_state:
-            if newer_state:
-                self._state.load_bytes(newer_state)
+        with self._record.turn(write) as stored_state:
+            if stored_state:
+                self._state.load_bytes(stored_state)
             yield
 
     def _once(self, request: Entry, act: Callable[[], tuple[str, str | None] | None]) -> Entry:
@@ -309,7 +299,7 @@ class Gate:
         return frame
 
     def close(self) -> None:
-        """Let go of the store's file. It is opened again if the gate is used."""
+        """Not needed, as a gate holds no file between requests. It can be used afterwards."""
         self._record.close()
 
     def to_json(self) -> str:
@@ -333,7 +323,7 @@ class Gate:
             if is_store(target.removesuffix(suffix)):
                 raise InputError(f"{path} is part of a gate's store, which saving would overwrite")
         write_atomically(path, self.to_json(), mode=0o600)
-        flush_to_disk(Path(target).parent)
+        flush_folder(Path(target).parent)
 
     @classmethod
     def load(cls, path: StrPath, *, store: StrPath | None = None, durable: bool = True) -> "Gate":
@@ -343,7 +333,7 @@ class Gate:
             store: move the saved gate there. If it was moved before, that store is opened as it is.
             durable: as in `Gate`.
         """
-        durable = truth("durable", durable)
+        truth("durable", durable)
         data = _SQLITE_HEADER if is_store(path) else read_bytes(path)  # only SQLite opens a store
         if data.startswith(_SQLITE_HEADER):
             if store is not None and os.path.realpath(as_path(store)) != os.path.realpath(path):
@@ -351,31 +341,31 @@ class Gate:
                     f"{path} is a store already, and a second would sell the same stock again. To "
                     "move it, save its gate to a file, and load that file with the new store"
                 )
-            return cls._from_store(path, durable)
+            return cls._from_store(path)
         gate = cls.from_json(_text_of(data, path))
         if store is not None:
-            gate._move_to(as_path(store), durable)
+            gate._move_to(as_path(store))
         return gate
 
     @classmethod
-    def _from_store(cls, path: StrPath, durable: bool, identity: str = "") -> "Gate":
-        """Pickles call this by its name."""
+    def _from_store(cls, path: StrPath, durable: bool = True, identity: str = "") -> "Gate":
+        """Pickles call this by its name, with these arguments."""
         gate = cls.__new__(cls)
-        gate._open(Store(path, durable, identity), asked={})
+        gate._open(Store(path, identity), asked={})
         return gate
 
-    def _move_to(self, path: Path, durable: bool) -> None:
+    def _move_to(self, path: Path) -> None:
         """A store that exists must have all that this gate has, or its sales would be lost."""
         if not path.exists():
             self._create_store(path)
         period = self._state.period
         pages = self._record.pages()
-        self._open(Store(path, durable), self._state.settings)
-        stored = (tuple(entry) for page in self._record.pages() for entry in page)
+        self._open(Store(path), self._state.settings)
+        with self._turn(write=False):
+            stored = (tuple(entry) for page in self._record.pages() for entry in page)
         # Each search goes on where the last one ended, so this also compares their order.
         has_entries = all(tuple(entry) in stored for page in pages for entry in page)
         if not has_entries or self._state.period < period:
-            self.close()
             raise StoreError(
                 f"{path} exists, and lacks requests that the saved gate has answered. It is "
                 "unchanged. To restore the saved gate, give it a store that does not exist yet."
@@ -384,7 +374,7 @@ class Gate:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of a stored gate shares its store. A copy of one in memory goes its own way."""
         if isinstance(store := self._record, Store):
-            return type(self)._from_store, (store.path, store.durable, store.identity)
+            return type(self)._from_store, (store.path, True, store.identity)
         return type(self).from_json, (self.to_json(),)
 
 

@@ -1,18 +1,19 @@
 """A gate's record: an entry for each request that it carried out, in order."""
 
 import threading
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .forks import close_at_forks
+from .forks import awaited_by_forks
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ACTIONS = ("decide", "release", "no purchase", "restock", "skip")
-PAGE = 2_000  # entries read at a time, so that other threads never wait for a long record
+PAGE = 2_000  # entries read at a time, so that requests need not wait for a long record
 
 
 class Entry(NamedTuple):
@@ -30,6 +31,21 @@ Page = Sequence[Sequence[Any]]
 """Consecutive entries, each as its fields in order."""
 
 
+class Position(NamedTuple):
+    """A number of entries from the start of a record, and the checksum of them all."""
+
+    length: int = 0
+    checksum: int = 0
+
+    def after(self, entries: Page) -> "Position":
+        lines = [
+            f"{action}|{request_id}|{subject}|{argument}|{reason}|{resource}\n"
+            for action, request_id, subject, argument, reason, resource in entries
+        ]
+        checksum = zlib.crc32("".join(lines).encode(), self.checksum)
+        return Position(self.length + len(lines), checksum)
+
+
 class MemoryRecord:
     """The record of a gate without a store. `Store` has the same methods.
 
@@ -38,11 +54,10 @@ class MemoryRecord:
     """
 
     def __init__(self, entries: Iterable[Entry] = (), keeps_all: bool = False) -> None:
-        self.lock = threading.Lock()
+        self.lock = awaited_by_forks(threading.Lock())
         self.keeps_all = keeps_all
         self._entries = list(entries)
         self._by_id = {(e.action, e.request_id): e for e in self._entries if e.request_id}
-        close_at_forks(self)
 
     @contextmanager
     def turn(self, write: bool) -> Iterator[bytes | None]:
