@@ -1,10 +1,10 @@
 """The live gate, in memory."""
 
 import copy
+import dataclasses
 import json
 import pickle
 import re
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -16,6 +16,7 @@ from hypothesis import given, settings, strategies as st
 import graceperiod as gp
 from graceperiod.engine.coins import draw_purchases, keys_for
 from graceperiod.estimates import proportion
+from graceperiod.tools.live import live_gate
 
 FAIRNESS = gp.Fairness(0.1, 0.05)
 trusts = st.sampled_from(["nothing", "horizon", "rates"])
@@ -214,13 +215,11 @@ def test_customers_lost_to_a_stock_out_are_not_owed_after_a_restock():
 
 
 def test_a_gate_without_a_seed_keeps_its_coins_and_warns_once():
-    script = (
-        "import graceperiod as gp; f = gp.Fairness(.1, .1); leg = gp.single_leg(9)\n"
-        "a = gp.Gate(leg, f)\nb = gp.Gate(leg, f)\n"
-        "print(a.to_json() == gp.Gate(leg, f, 0).to_json())"
-    )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.stdout.strip() == "True" and done.stderr.count("same coins") == 1
+    live_gate._warn_of_known_coins.cache_clear()
+    leg = gp.single_leg(9)
+    with pytest.warns(UserWarning, match="same coins") as warned:
+        gates = [gp.Gate(leg, FAIRNESS) for _ in range(2)]
+    assert len(warned) == 1 and gates[0].to_json() == gp.Gate(leg, FAIRNESS, 0).to_json()
 
 
 def test_copies_continue_alike_and_a_saved_file_is_private(tmp_path):
@@ -232,27 +231,26 @@ def test_copies_continue_alike_and_a_saved_file_is_private(tmp_path):
 
 
 @pytest.fixture(params=["in memory", "stored", "restored"])
-def sold_out(request, tmp_path):
+def sold_out(request, path):
     """A gate on which booking 0 of type "a" was accepted, and booking 99 refused."""
     instance = gp.Instance([1, 1], [[1], [1]], [80], type_names=["a", "b"])
-    store = None if request.param == "in memory" else tmp_path / "gate.db"
+    store = None if request.param == "in memory" else path
     gate = gp.Gate(instance, FAIRNESS, 1, store=store)
     assert gate.decide("b")
     answers = [gate.decide("a", request_id=k) for k in range(100)]
     assert answers[0] and not answers[99]
     if request.param == "restored":
-        gate.save(tmp_path / "gate.json")
-        return gp.Gate.load(tmp_path / "gate.json", store=tmp_path / "new.db")
+        gate.save(path.with_suffix(".json"))
+        return gp.Gate.load(path.with_suffix(".json"), store=path.with_name("new.db"))
     return gate
 
 
 def test_only_a_booking_that_holds_stock_gives_it_back(sold_out):
     gate, before, left = sold_out, sold_out.to_json(), sold_out.remaining[0]
     for mistake, message in [
-        (lambda: gate.release("a", request_id=99), "was refused"),
         (lambda: gate.release("a", booking=99), "was refused"),
         (lambda: gate.no_purchase("a", booking=99), "was refused"),
-        (lambda: gate.release("b", request_id=0), "is of type 'a'"),
+        (lambda: gate.release("b", booking=0), "is of type 'a'"),
         (lambda: gate.release("a", booking="misspelt"), "no booking"),
         (lambda: gate.no_purchase("a", booking="misspelt"), "no booking"),
         (lambda: gate.release("a", booking=0, request_id=1), "not both"),
@@ -270,6 +268,20 @@ def test_only_a_booking_that_holds_stock_gives_it_back(sold_out):
         with pytest.raises(gp.InputError, match="already given"):
             twice()
     assert gate.remaining[0] == left + 3
+
+
+@pytest.mark.parametrize("own_first", [True, False])
+@pytest.mark.filterwarnings("ignore:.*own number")
+def test_a_booking_and_another_types_cancellation_may_share_a_number(sold_out, own_first):
+    gate, left = sold_out, sold_out.remaining[0]
+    calls = [lambda: gate.release("b", request_id=0), lambda: gate.release("a", booking=0)]
+    for call in 2 * (calls if own_first else calls[::-1]):
+        call()
+    with pytest.raises(gp.InputError, match="is of type 'a'"):
+        gate.release("b", booking=0)
+    with pytest.raises(gp.InputError, match="already given"):
+        gate.no_purchase("a", booking=0)
+    assert gate.remaining[0] == left + 2
 
 
 def test_a_skip_can_be_retried_and_no_count_overflows(sold_out):
@@ -330,21 +342,16 @@ def sell_and_report(gate, instance, seed):
 
 @pytest.mark.parametrize("method", MARKETS)
 def test_with_purchases_reported_it_runs_best_fair_as_the_simulator_does(method):
-    market = PRICED if method == "backward induction" else MARKETS[method]
-    if market is not PRICED:
-        market = market.replace(purchase=np.full(market.n_types, 0.8))
-    policy = gp.BestFair(fairness_for(method)).prepare(market)
+    """The policy is that for customers who all buy, which saves a search."""
+    prepared = gp.BestFair(fairness_for(method)).prepare(MARKETS[method])
+    market = MARKETS[method].replace(purchase=np.linspace(0.6, 0.9, MARKETS[method].n_types))
+    policy = dataclasses.replace(prepared, instance=market)
     for seed in range(3):
         gate = gp.Gate(market, policy, seed, reports_purchases=True)
         assert sell_and_report(gate, market, seed) == one_run(market, policy, seed=seed)
     assert "no_purchase" in gate.promise
 
 
-def test_best_fair_needs_purchases_reported_and_a_grace_period_does_not(tmp_path):
-    policy, path = gp.BestFair(FAIRNESS), tmp_path / "gate.db"
-    with pytest.raises(gp.InputError, match="reports_purchases=True"):
-        gp.Gate(PRICED, policy, 0, store=path)
-    assert not path.exists() and "any stream" in gp.Gate(PRICED, FAIRNESS, 0).promise
-    gp.Gate(PRICED, policy, 0, store=path, reports_purchases=True).close()
-    with pytest.warns(UserWarning, match="no_purchase"):  # as a store of an earlier release does
-        assert gp.Gate(PRICED, policy, 0, store=path).remaining == [20]
+@pytest.mark.filterwarnings("error")
+def test_a_grace_period_needs_no_purchases_reported():
+    assert "any stream" in gp.Gate(PRICED, FAIRNESS, 0).promise

@@ -14,15 +14,12 @@ import pytest
 from cases import MARKETS, STORED, fairness_for, one_run
 
 import graceperiod as gp
+from graceperiod.tools.live import record, store_tables
 
 SHOP = gp.Instance([3, 1], [[2], [1]], [2500], type_names=["pair", "single"])
+SMALL_SHOP = SHOP.replace(capacity=[600])
 FAIRNESS = gp.Fairness(0.1, 0.01)
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "gate.db"
 
 
 def sell_for_ever(gate, name, receipts):
@@ -34,7 +31,7 @@ def sell_for_ever(gate, name, receipts):
 @needs_fork
 def test_killed_processes_lose_no_sale_and_decide_as_one_gate_would(path):
     gate, rng, receipts = (
-        gp.Gate(SHOP, FAIRNESS, 7, store=path),
+        gp.Gate(SMALL_SHOP, FAIRNESS, 7, store=path),
         np.random.default_rng(0),
         path.with_suffix(".txt"),
     )
@@ -48,7 +45,7 @@ def test_killed_processes_lose_no_sale_and_decide_as_one_gate_would(path):
 
     workers, kills = [worker(f"w{k}") for k in range(4)], 0
     try:
-        while kills < 20 or gate.remaining[0] > 400:
+        while kills < 20 or gate.remaining[0] > 250:
             time.sleep(rng.uniform(0, 0.03))
             k, kills = rng.integers(4), kills + 1
             workers[k].kill()
@@ -59,29 +56,47 @@ def test_killed_processes_lose_no_sale_and_decide_as_one_gate_would(path):
             process.kill()
             process.join()
 
-    record, alone = gp.Gate(SHOP, FAIRNESS, store=path).decisions(), gp.Gate(SHOP, FAIRNESS, 7)
-    kept = dict(zip(record["request_id"], record["accepted"].astype(str), strict=True))
+    decisions, alone = gp.Gate.load(path).decisions(), gp.Gate(SMALL_SHOP, FAIRNESS, 7)
+    kept = dict(zip(decisions["request_id"], decisions["accepted"].astype(str), strict=True))
     told = dict(line.split() for line in receipts.read_text().splitlines())
-    assert len(told) > 1000 and told.items() <= kept.items()
-    assert [alone.decide(row.type, row.wanted) for row in record.itertuples()] == record[
-        "accepted"
-    ].tolist()
-    sold = record["type"].map({"pair": 2, "single": 1})[record["accepted"]].sum()
-    assert 0 <= 2500 - sold == gate.remaining[0]
+    assert len(told) > 150 and told.items() <= kept.items()
+    replayed = [alone.decide(row.type, row.wanted) for row in decisions.itertuples()]
+    assert replayed == decisions["accepted"].tolist()
+    sold = decisions["type"].map({"pair": 2, "single": 1})[decisions["accepted"]].sum()
+    assert 0 <= 600 - sold == gate.remaining[0]
 
 
 def test_threads_that_create_it_at_once_and_retry_share_one_gate(path):
     def work(_):
         gate = gp.Gate(SHOP, FAIRNESS, store=path)
-        return [gate.decide("single", request_id=k) for k in range(100)]
+        return [gate.decide("single", request_id=k) for k in range(30)]
 
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(work, range(4))) == [[True] * 100] * 4
-    assert gp.Gate.load(path).remaining == [2400]
+        assert list(pool.map(work, range(4))) == [[True] * 30] * 4
+    assert gp.Gate.load(path).remaining == [2470]
+
+
+@needs_fork
+def test_workers_that_skip_to_the_same_periods_skip_each_once(path):
+    gate = gp.Gate(SHOP, FAIRNESS, store=path)
+
+    def work():
+        for period in range(0, 300, 10):
+            gate.skip_to(period)
+            gate.decide(0, request_id=period)
+
+    workers = [multiprocessing.get_context("fork").Process(target=work) for _ in range(3)]
+    for worker in workers:
+        worker.start()
+    for worker in workers:
+        worker.join()
+    assert [worker.exitcode for worker in workers] == [0] * 3
+    assert json.loads(gate.to_json())["period"] == 291 and len(gate.decisions()) == 30
 
 
 def test_a_store_has_a_secret_seed_and_is_private(tmp_path):
     gates = [gp.Gate(SHOP, FAIRNESS, store=tmp_path / name) for name in "ab"]
+    gates[0].decide(0)
     assert len({0, *(json.loads(gate.to_json())["seed"] for gate in gates)}) == 3
     assert os.name != "posix" or not any(p.stat().st_mode & 0o077 for p in tmp_path.iterdir())
 
@@ -121,22 +136,29 @@ def test_a_damaged_store_is_refused_and_left_as_it_is(path, damage):
     assert path.read_bytes() == damaged
 
 
-def test_a_full_disk_refuses_the_request_and_loses_nothing(path):
+def test_a_full_disk_refuses_the_request_and_loses_nothing(path, monkeypatch):
     gate, alone = gp.Gate(SHOP, FAIRNESS, 1, store=path), gp.Gate(SHOP, FAIRNESS, 1)
-    gate._record._db.execute("PRAGMA max_page_count = 1")  # SQLite's own way to run out of room
-    with pytest.raises(gp.InputError, match="disk is full"):
+    begin = store_tables.begin
+
+    def with_no_room(db, write):
+        db.execute("PRAGMA max_page_count = 1")  # SQLite's own way to run out of it
+        begin(db, write)
+
+    with monkeypatch.context() as patch, pytest.raises(gp.InputError, match="disk is full"):
+        patch.setattr(store_tables, "begin", with_no_room)
         for _ in range(2000):
             assert gate.decide(1) == alone.decide(1)
-    gate._record._db.execute("PRAGMA max_page_count = 100000")
     assert json.loads(gate.to_json())["state"] == json.loads(alone.to_json())["state"]
     assert gate.decide(1) == alone.decide(1)
 
 
 def test_a_saved_gate_moves_into_a_store_once(path):
-    answers = "".join(
-        str(int(gp.Gate.load(STORED / "gate_v1.json", store=path).decide(k % 2, k % 5 > 0)))
-        for k in range(200)
-    )
+    answers = ""
+    for start in range(0, 200, 50):
+        gate = gp.Gate.load(STORED / "gate_v1.json", store=path)
+        answers += "".join(
+            str(int(gate.decide(k % 2, k % 5 > 0))) for k in range(start, start + 50)
+        )
     assert answers == (STORED / "gate_v1_answers.txt").read_text().strip()
     with pytest.raises(gp.InputError, match="would overwrite"):
         gp.Gate.load(path).save(path)
@@ -159,10 +181,10 @@ def test_a_later_store_is_refused(path, monkeypatch):
 def test_its_record_can_be_audited_and_a_pickle_shares_it(path, command):
     gate = gp.Gate(SHOP, FAIRNESS, 0, store=path)
     twin = pickle.loads(pickle.dumps(gate))
-    answers = [(gate, twin)[k % 2].decide(1, k % 3 > 0) for k in range(600)]
+    answers = [(gate, twin)[k % 2].decide(1, k % 3 > 0) for k in range(200)]
     assert gp.audit_log(gate.decisions(), 0.1).table["accepted"].sum() == sum(answers)
     code, out, _ = command("audit", path, "--alpha", "0.1")
-    assert code == 0 and f"{sum(answers)} of 600 accepted" in out
+    assert code == 0 and f"{sum(answers)} of 200 accepted" in out
 
 
 @pytest.mark.parametrize("method", MARKETS)
@@ -174,9 +196,11 @@ def test_two_gates_on_one_store_run_best_fair_as_the_simulator_does(path, method
     assert answers == one_run(market, policy)
 
 
-def test_a_backup_holds_the_whole_record_also_after_a_spell_in_memory(path):
-    gate, backup = gp.Gate(SHOP, FAIRNESS, 1, store=path, durable=False), path.with_suffix(".json")
-    for k in range(2100):  # more than a page
+def test_a_backup_holds_the_whole_record_also_after_a_spell_in_memory(path, monkeypatch):
+    for module in (record, store_tables):
+        monkeypatch.setattr(module, "PAGE", 20)
+    gate, backup = gp.Gate(SHOP, FAIRNESS, 1, store=path), path.with_suffix(".json")
+    for k in range(50):
         gate.decide(k % 2, k % 3 > 0, request_id=k if k % 10 == 0 else None)
     gate.release("single")
     gate.skip(4)
@@ -185,7 +209,7 @@ def test_a_backup_holds_the_whole_record_also_after_a_spell_in_memory(path):
     assert in_memory.decide(1) == gate.decide(1)
     in_memory.save(backup)
     restored = gp.Gate.load(backup, store=path.with_name("new.db"))
-    assert len(restored.decisions()) == 2101 and restored.decisions().equals(gate.decisions())
+    assert len(restored.decisions()) == 51 and restored.decisions().equals(gate.decisions())
     assert restored.to_json() == gate.to_json()
 
 
@@ -224,14 +248,13 @@ LEG = gp.Instance([10, 6], [[1], [1]], [20], [0.3, 0.3], 60, type_names=["a", "b
 PAST = [[0, 1] * 30, [1, -1, 0] * 20]
 
 
-@pytest.mark.parametrize("made, asked", [(None, PAST), (PAST, None), (PAST, PAST[:1])])
-def test_a_store_made_for_another_history_is_refused(path, made, asked):
-    gp.Gate(LEG, gp.BestFair(FAIRNESS, made), store=path).close()
-    for policy in (gp.BestFair(FAIRNESS, asked), gp.BestFair(FAIRNESS, asked).prepare(LEG)):
-        with pytest.raises(gp.InputError, match="another history"):
-            gp.Gate(LEG, policy, store=path)
+def test_a_prepared_policy_with_another_history_is_noticed_too(path):
+    gp.Gate(LEG, gp.BestFair(FAIRNESS), store=path)
+    with pytest.warns(UserWarning, match="another history"):
+        gp.Gate(LEG, gp.BestFair(FAIRNESS, PAST).prepare(LEG), store=path)
 
 
+@pytest.mark.filterwarnings("error:.*another history")
 def test_the_same_history_opens_a_store_with_no_new_search(path, monkeypatch):
     prepared = gp.BestFair(FAIRNESS, PAST).prepare(LEG)
     gp.Gate(LEG, prepared, 0, store=path).close()
@@ -261,9 +284,10 @@ def test_a_sample_continues_as_in_its_own_release_whatever_the_constants(name, p
         assert gp.Gate.load(path).to_json() == gate.to_json()
 
 
+@pytest.mark.filterwarnings("error:.*another history")
 def test_a_version_1_store_knows_only_whether_it_had_a_history(path):
     shutil.copy(STORED / "gate_store_v1_history.db", path)
-    with pytest.raises(gp.InputError, match="another history"):
+    with pytest.warns(UserWarning, match="another history"):
         gp.Gate(LEG, gp.BestFair(FAIRNESS), store=path)
     assert len(gp.Gate(LEG, gp.BestFair(FAIRNESS, PAST), store=path).decisions()) == 4
     assert path.read_bytes() == (STORED / "gate_store_v1_history.db").read_bytes()

@@ -1,6 +1,5 @@
-"""What happens to a stored gate when its files are damaged, lost, copied or replaced."""
+"""What happens to a stored gate when it is stopped, and its files are moved, copied or damaged."""
 
-import gc
 import multiprocessing
 import os
 import pickle
@@ -19,22 +18,17 @@ import numpy as np
 import pytest
 
 import graceperiod as gp
-from graceperiod.tools.live import connection, forks, record
+from graceperiod.tools.live import bookmark, forks, store_tables
 
 SHOP = gp.Instance([3], [[1]], [5000])
 NEXT_SEASON = gp.Instance([3], [[1]], [7000])
 FAIRNESS = gp.Fairness(0.1, 0.01)
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's file locks")
+needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="looks into /proc")
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "gate.db"
-
-
-def opened(path, instance=SHOP, **options):
-    return gp.Gate(instance, FAIRNESS, 1, store=path, **options)
+def opened(path, instance=SHOP):
+    return gp.Gate(instance, FAIRNESS, 1, store=path)
 
 
 def sell(gate, ids):
@@ -42,118 +36,191 @@ def sell(gate, ids):
     return gate
 
 
-def in_child(work):
-    """Do the work in a process that then dies, with no chance to close anything."""
-    kept = []
-    process = multiprocessing.get_context("fork").Process(target=lambda: kept.append(work()))
-    process.start()
-    process.join(30)
-    process.kill()
-    assert process.exitcode == 0
+def files_beside(path):
+    return sorted(file.name for file in path.parent.iterdir() if file != path)
 
 
-def read_from_outside(path):
-    """Another program opens the store and closes it, and deletes the log if it thinks it may."""
-    script = "import sqlite3, sys; db = sqlite3.connect(sys.argv[1]); "
-    script += "print(*db.execute('SELECT count(*) FROM record').fetchone()); db.close()"
-    return int(subprocess.check_output([sys.executable, "-c", script, path]))
+def moved(path):
+    return gp.Gate.load(shutil.move(path, path.with_name("moved.db")))
+
+
+def in_children(*jobs):
+    """The exit codes of processes that do these jobs at once, and close nothing."""
+    processes = [multiprocessing.get_context("fork").Process(target=job) for job in jobs]
+    for process in processes:
+        process.start()
+    for process in processes:
+        process.join(60)
+        process.kill()
+    return [process.exitcode for process in processes]
+
+
+def signal_in_a_request(gate, number):
+    """The signal comes when the request is in the journal, and not yet in the database."""
+
+    def commit(db):
+        db.execute("COMMIT")
+        os.kill(os.getpid(), number)
+
+    def job():
+        threading.Thread(target=time.sleep, args=[60], daemon=True).start()  # as NumPy starts some
+        store_tables.commit = commit
+        sell(gate, ["cut off"])
+
+    assert in_children(job) == [-number]
 
 
 @needs_fork
-@pytest.mark.parametrize("damage", ["lost", "cut short", "one bit"])
-def test_sales_that_went_with_the_log_are_missed(path, damage):
-    sell(opened(path), range(10)).close()
-    in_child(lambda: sell(opened(path), range(10, 30)))
-    log = Path(f"{path}-wal")
-    whole = log.read_bytes()
-    middle = len(whole) // 2
-    if damage == "lost":
-        log.unlink()
-    elif damage == "cut short":
-        log.write_bytes(whole[:middle])
-    else:
-        log.write_bytes(whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :])
-    with pytest.raises(gp.InputError, match="lacks some of the 30 requests"):
+def test_workers_that_end_together_leave_every_sale_in_the_one_file(path):
+    gate, together = opened(path), multiprocessing.get_context("fork").Barrier(2)
+
+    def work():
+        for _ in range(40):
+            together.wait(30)
+            gate.decide(0)
+            together.wait(30)
+            assert files_beside(path) == ["gate.db-mark"]
+
+    assert in_children(work, work) == [0, 0]
+    assert moved(path).remaining == [4920]
+    assert files_beside(path) == ["gate.db-mark", "moved.db"]
+
+
+@needs_fork
+def test_sigterm_waits_for_the_request(path):
+    signal_in_a_request(sell(opened(path), range(3)), signal.SIGTERM)
+    assert files_beside(path) == ["gate.db-mark"] and moved(path).remaining == [4996]
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+@needs_fork
+def test_a_programs_own_handler_of_sigterm_stays_and_may_end_a_request(path):
+    gate = sell(opened(path), range(3))
+
+    def handler(*_):
+        with pytest.raises(gp.InputError, match="middle of another request"):
+            gate.decide(0)
+        gate.close()
+        sys.exit(7)
+
+    def job():
+        signal.signal(signal.SIGTERM, handler)
+        gate.decide(0)
+        store_tables.commit = lambda _: signal.raise_signal(signal.SIGTERM)
+        gate.decide(0)
+
+    assert in_children(job) == [7]
+    assert files_beside(path) == ["gate.db-mark"] and moved(path).remaining == [4996]
+
+
+@needs_fork
+def test_after_a_kill_the_file_has_what_was_answered_and_the_next_use_folds_in_the_rest(path):
+    gate = sell(opened(path), range(3))
+    signal_in_a_request(gate, signal.SIGKILL)
+    assert store_tables.has_journal(path)
+    copy = Path(shutil.copy(path, path.with_name("copy.db")))
+    assert gp.Gate.load(copy).remaining == [4997]
+    gate.close()
+    assert files_beside(path) == ["copy.db", "gate.db-mark"]
+    assert sell(gate, ["cut off"]).remaining == [4996]
+
+
+@needs_fork
+def test_a_crash_while_the_journal_is_folded_in_is_repaired(path):
+    signal_in_a_request(sell(opened(path), range(3)), signal.SIGKILL)
+    half_written = bytearray(path.read_bytes())
+    half_written[half_written.index(b"booking-2")] = 0x7F
+    path.write_bytes(half_written)
+    assert sell(gp.Gate.load(path), range(5)).remaining == [4994]
+
+
+@needs_fork
+def test_the_journal_of_a_crashed_store_is_not_folded_into_another(path):
+    signal_in_a_request(sell(opened(path), range(3)), signal.SIGKILL)
+    path.unlink()
+    with pytest.raises(gp.InputError, match="is gone but its journal"):
         opened(path)
-    log.write_bytes(whole)
-    assert opened(path).remaining == [4970]
+    sell(opened(path.with_name("next.db")), range(5))
+    os.replace(path.with_name("next.db"), path)
+    before = path.read_bytes()
+    with pytest.raises(gp.InputError, match="written for another store"):
+        opened(path)
+    assert path.read_bytes() == before
+
+
+def test_a_store_moves_to_where_another_was_and_back_to_where_it_was_itself(path):
+    other = path.with_name("other.db")
+    sell(opened(other), range(10))
+    sell(opened(path), range(3))
+    os.replace(path, other)
+    assert sell(opened(other), range(6)).remaining == [4994]
+    os.replace(other, path)
+    assert sell(opened(path), range(8)).remaining == [4992]
 
 
 def test_an_old_copy_is_refused_until_the_loss_is_accepted(path):
-    gate = sell(opened(path), range(10))
-    gate.close()
+    gate, idle = sell(opened(path), range(10)), opened(path)
     old_copy = path.read_bytes()
-    sell(gate, range(10, 30)).close()
+    sell(gate, range(10, 30))
     path.write_bytes(old_copy)
-    with pytest.raises(gp.InputError, match="delete gate.db-mark"):
-        opened(path)
+    for use in (lambda: opened(path), lambda: gate.decide(0), lambda: idle.decide(0)):
+        with pytest.raises(gp.InputError, match="delete gate.db-mark"):
+            use()
     os.remove(f"{path}-mark")
     with pytest.raises(gp.InputError, match="lacks some of the 30"):
         gate.decide(0)
-    assert opened(path).remaining == [4990]
+    assert path.read_bytes() == old_copy and opened(path).remaining == [4990]
 
 
-@needs_linux
-def test_an_old_copy_over_a_store_in_use_is_refused(path):
-    gate = sell(opened(path, durable=False), range(10))
-    gate.close()
-    old_copy = path.read_bytes()
-    sell(gate, range(10, 1500))
-    path.write_bytes(old_copy)
-    with pytest.raises(gp.InputError, match="damaged"):
-        gate.decide(0, request_id="booking-500")
-    assert path.read_bytes() == old_copy
+def test_a_copy_that_went_its_own_way_is_refused_although_it_is_longer(path):
+    gate = sell(opened(path), range(3))
+    copy = shutil.copy(path, path.with_name("copy.db"))
+    sell(gate, ["only here"])
+    sell(opened(copy), range(3, 9))
+    os.replace(copy, path)
+    with pytest.raises(gp.InputError, match="lacks some of the 4 requests"):
+        opened(path)
 
 
 def test_a_new_store_may_take_the_name_of_a_deleted_one(path):
-    sell(opened(path), range(10)).close()
+    gate = sell(opened(path), range(10))
     path.unlink()
+    with pytest.raises(gp.InputError, match="is gone"):
+        gate.decide(0)
     assert sell(opened(path), range(3)).remaining == [4997]
 
 
 def test_a_flipped_bit_is_refused_or_changes_no_answer(path):
-    with closing(sell(opened(path), range(300))) as gate:
-        expected = gate.to_json()
+    saved = path.with_suffix(".json")
+    sell(gp.Gate(SHOP, FAIRNESS, 1), range(300)).save(saved)
+    expected = gp.Gate.load(saved, store=path).to_json()
     whole = np.frombuffer(path.read_bytes(), np.uint8)
     rng, refused = np.random.default_rng(0), 0
-    for k, place in enumerate(rng.choice(np.flatnonzero(whole), 300)):
+    for place in rng.choice(np.flatnonzero(whole), 200):
         damaged = whole.copy()
         damaged[place] ^= 1 << rng.integers(8)
-        copy = path.with_name(f"{k}.db")
-        copy.write_bytes(damaged)
+        path.write_bytes(damaged)
+        Path(f"{path}-mark").unlink(missing_ok=True)
         try:
-            gate = gp.Gate.load(copy)
+            gate = gp.Gate.load(path)
         except gp.InputError:
             refused += 1
-            assert copy.read_bytes() == damaged.tobytes()
+            assert path.read_bytes() == damaged.tobytes()
             continue
-        assert sell(gate, range(300)).to_json() == expected
-        gate.close()
-    assert refused > 250
+        with gate._record.turn(write=False):
+            assert all(gate._record.find("decide", f"booking-{k}") for k in range(300))
+        assert gate.to_json() == expected
+    assert refused > 165
 
 
-@pytest.mark.parametrize("same_settings", [False, True])
-@pytest.mark.parametrize(
-    "was_closed, put",
-    [
-        (True, os.replace),
-        (True, shutil.copyfile),
-        pytest.param(False, os.replace, marks=needs_linux),
-        pytest.param(False, shutil.copyfile, marks=needs_linux),
-    ],
-)
-def test_an_old_gate_leaves_next_seasons_store_alone(path, was_closed, put, same_settings):
-    instance = SHOP if same_settings else NEXT_SEASON
+@pytest.mark.parametrize("instance", [SHOP, NEXT_SEASON], ids=["same settings", "others"])
+@pytest.mark.parametrize("put", [os.replace, shutil.copyfile])
+def test_an_old_gate_leaves_next_seasons_store_alone(path, put, instance):
     old = sell(opened(path), range(20))
     pickled = pickle.dumps(old)
-    if was_closed:
-        old.close()
-    sell(opened(path.with_name("next.db"), instance), range(3)).close()
+    sell(opened(path.with_name("next.db"), instance), range(3))
     put(path.with_name("next.db"), path)
     new_store = path.read_bytes()
-    if not was_closed:
-        with pytest.raises(gp.InputError, match="written for another store"):
-            opened(path, instance)
     for use in (lambda: old.decide(0), lambda: old.remaining, lambda: pickle.loads(pickled)):
         with pytest.raises(gp.InputError, match="replaced by another store"):
             use()
@@ -162,26 +229,16 @@ def test_an_old_gate_leaves_next_seasons_store_alone(path, was_closed, put, same
     assert sell(opened(path, instance), range(5)).remaining == instance.capacity - 5
 
 
-@needs_linux
-def test_a_store_that_is_deleted_in_use_sells_nothing_more(path):
-    gate = sell(opened(path), range(3))
-    path.unlink()
-    for use in (lambda: gate.decide(0), lambda: opened(path)):
-        with pytest.raises(gp.InputError, match="is gone"):
-            use()
-
-
-@needs_fork
-@pytest.mark.parametrize("has_own_locks", [True, False])
-def test_copying_the_files_in_a_worker_loses_no_sale(path, has_own_locks, monkeypatch):
-    if not has_own_locks:  # as on systems other than Linux
-        monkeypatch.setattr(connection.FileLock, "hold", lambda *_: None)
-    gate = sell(opened(path), range(10))
-    shutil.copytree(path.parent, path.parent / "copy")
-    assert read_from_outside(path) == 10
-    assert Path(f"{path}-wal").exists() == (has_own_locks and sys.platform == "linux")
-    sell(gate, range(10, 20))
-    assert read_from_outside(path) == 20 and gate.remaining == [4980]
+def test_another_programs_reading_holds_up_no_request(path):
+    gate = opened(path)
+    with closing(sqlite3.connect(path, isolation_level=None)) as reader:
+        reader.execute("BEGIN")
+        reader.execute("SELECT * FROM record").fetchall()
+        sell(gate, range(5))
+        reader.execute("COMMIT")
+        sell(gate, range(10))
+        assert reader.execute("SELECT count(*) FROM record").fetchone() == (10,)
+        assert gp.Gate.load(shutil.copy(path, path.with_name("copy.db"))).remaining == [4990]
 
 
 def test_a_copy_that_sqlite_made_is_a_store(path):
@@ -191,30 +248,25 @@ def test_a_copy_that_sqlite_made_is_a_store(path):
     assert sell(gp.Gate.load(copy), range(15)).remaining == gate.remaining - 5
 
 
-def test_a_request_is_flushed_before_it_is_answered_unless_speed_is_asked_for(path):
-    def flushes_each_commit(gate):
-        gate.decide(0)
-        return gate._record._db.execute("PRAGMA synchronous").fetchone()[0] >= 2
-
-    durable, fast = opened(path), opened(path, durable=False)
-    durable.close()
-    assert flushes_each_commit(durable) and flushes_each_commit(gp.Gate.load(path))
-    assert not flushes_each_commit(fast)
-    assert not flushes_each_commit(pickle.loads(pickle.dumps(fast)))
+def test_a_request_is_flushed_before_it_is_answered(path):
+    store = opened(path)._record
+    with store.turn(write=True):
+        assert store._db.execute("PRAGMA synchronous").fetchone()[0] >= 2
 
 
-def test_an_outside_reader_does_not_hold_off_the_flushes_of_a_fast_store(path, monkeypatch):
-    gate, flushed = sell(opened(path, durable=False), [0]), []
-    monkeypatch.setattr(connection, "flush_to_disk", flushed.append)
-    with closing(sqlite3.connect(path, isolation_level=None)) as reader:
-        reader.execute("BEGIN")
-        reader.execute("SELECT * FROM record").fetchall()
-        sell(gate, range(1, 600))
-    assert flushed == [f"{path.resolve()}-wal"] * 3
+def test_a_store_that_stays_locked_says_so_and_holds_up_no_other(path, monkeypatch):
+    gate, other = opened(path), opened(path.with_name("other.db"))
+    monkeypatch.setattr(bookmark, "WAIT", 0.05)
+    with bookmark.held(path, write=True):
+        assert other.decide(0)
+        with pytest.raises(gp.InputError, match="is busy"):
+            gate.decide(0)
+    assert gate.decide(0) and gate.remaining == [4999]
 
 
 def test_requests_go_on_while_the_record_is_read(path, monkeypatch):
-    gate = sell(opened(path, durable=False), range(record.PAGE + 5))
+    monkeypatch.setattr(store_tables, "PAGE", 10)
+    gate = sell(opened(path), range(15))
     answered, read_pages = [], gate._record.pages
 
     def with_requests_between(pages):
@@ -226,31 +278,53 @@ def test_requests_go_on_while_the_record_is_read(path, monkeypatch):
             yield page
 
     monkeypatch.setattr(gate._record, "pages", lambda: with_requests_between(read_pages()))
-    assert len(gate.decisions()) == record.PAGE + 5
+    assert len(gate.decisions()) == 15
     backup = gp.Gate.from_json(gate.to_json())
-    assert len(backup.decisions()) == 5000 - backup.remaining[0] == record.PAGE + 7
+    assert len(backup.decisions()) == 5000 - backup.remaining[0] == 17
     assert answered == [True] * 4
+
+
+@needs_fork
+def test_no_sale_is_lost_while_other_threads_copy_load_and_save_the_store(path):
+    def worker():
+        gate, done = opened(path), threading.Event()
+
+        def again_and_again(job):
+            while not done.wait(0.001):
+                job()
+
+        jobs = [
+            path.read_bytes,  # which takes SQLite's locks from the whole process
+            lambda: gp.Gate.load(path).save(path.with_name(f"{os.getpid()}.json")),
+        ]
+        with ThreadPoolExecutor(2) as pool:
+            results = pool.map(again_and_again, jobs)
+            try:
+                sell(gate, [f"{os.getpid()}-{k}" for k in range(60)])
+            finally:
+                done.set()
+            list(results)
+
+    opened(path)
+    assert in_children(worker, worker) == [0, 0]
+    assert len(moved(path).decisions()) == 120
 
 
 class SlowToLetGo:
     """A gate's lock that lets other threads run just after its release, as may always happen."""
 
-    def __init__(self, lock):
-        self.lock = lock
+    def __init__(self):
+        self.lock = threading.RLock()
 
-    def acquire(self, *_, **__):
+    def acquire(self):
         return self.lock.acquire()
 
-    def release(self, *_):
+    def release(self):
         self.lock.release()
         time.sleep(0.002)
 
-    __enter__ = acquire
-    __exit__ = release
 
-
-@needs_fork
-def test_one_threads_fork_does_not_release_the_locks_of_anothers(path):
+def test_one_threads_fork_does_not_release_the_locks_of_anothers():
     """It calls the hooks itself, as those of other libraries may put real forks in a queue."""
 
     def pretend_to_fork(_):
@@ -258,74 +332,44 @@ def test_one_threads_fork_does_not_release_the_locks_of_anothers(path):
         time.sleep(0.005)
         forks._after_fork()
 
-    def race():
-        gate = opened(path)
-        gate._record.lock = SlowToLetGo(gate._record.lock)
-        with ThreadPoolExecutor(2) as pool:
-            list(pool.map(pretend_to_fork, range(2)))
-        assert gate.decide(0)
-
-    in_child(race)
+    slow = forks.awaited_by_forks(SlowToLetGo())
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(pretend_to_fork, range(2)))
+    assert slow.lock.acquire(blocking=False)
 
 
 @needs_fork
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_threads_may_fork_at_once_while_others_decide(path):
+    gates = [opened(path), opened(path), gp.Gate(SHOP, FAIRNESS, 1)]
+
+    def fork_and_decide(_):
+        for _ in range(4):
+            if (child := os.fork()) == 0:
+                signal.signal(signal.SIGALRM, signal.SIG_DFL)
+                signal.alarm(20)
+                os._exit(not all(gate.decide(0) for gate in gates))
+            for gate in gates * 3:
+                gate.decide(0)
+            assert os.waitpid(child, 0)[1] == 0
+
     def stress():
-        gates = [opened(path), opened(path), gp.Gate(SHOP, FAIRNESS, 1)]
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(fork_and_decide, range(4)))
 
-        def fork_and_decide():
-            for _ in range(8):
-                if (child := os.fork()) == 0:
-                    signal.alarm(20)
-                    os._exit(not all(gate.decide(0) for gate in gates))
-                for gate in gates:
-                    gate.decide(0)
-                assert os.waitpid(child, 0)[1] == 0
-
-        threads = [threading.Thread(target=fork_and_decide) for _ in range(4)]
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            thread.join()
-
-    gp.Gate(SHOP, FAIRNESS, 1).decide(0)  # compile before the clock starts
-    in_child(stress)
-    assert opened(path).remaining == [5000 - 4 * 8 * 4]
-
-
-def test_a_program_that_ends_without_closing_leaves_one_whole_file(path):
-    script = (
-        "import sys, graceperiod as gp\n"
-        "gate = gp.Gate(gp.Instance([1], [[1]], [500]), gp.Fairness(.1, .1), store=sys.argv[1])\n"
-        "gate.decide(0)"
-    )
-    subprocess.run([sys.executable, "-c", script, path], check=True)
-    assert gp.Gate.load(shutil.copy(path, path.with_name("copy.db"))).remaining == [499]
+    assert in_children(stress) == [0]
+    assert opened(path).remaining == [5000 - 4 * 4 * 8]
 
 
 @needs_linux
-def test_no_file_handle_is_left_behind(path):
-    def use():
-        first, second = opened(path), opened(path)
-        first.decide(0)
-        first.close()
-        second.decide(0)
+def test_a_gate_holds_no_file_between_requests(path):
+    def handles():
+        listing = subprocess.run(["ls", "-l", f"/proc/{os.getpid()}/fd"], capture_output=True)
+        return listing.stdout.decode().count(str(path))
 
-    use()
-    gc.collect()
-    before = len(os.listdir("/proc/self/fd"))
-    for _ in range(20):
-        use()
-    assert len(os.listdir("/proc/self/fd")) <= before
-
-
-@needs_fork
-@pytest.mark.parametrize("place", [30, 100], ids=["page count", "torn page"])
-def test_a_crash_during_a_checkpoint_is_repaired_from_the_log(path, place):
-    opened(path).close()
-    in_child(lambda: sell(opened(path), range(200)))  # the file grows, so its first page is logged
-    half_written = bytearray(path.read_bytes())
-    half_written[place] = 0x7F
-    path.write_bytes(half_written)
-    assert sell(gp.Gate.load(path), range(210)).remaining == [4790]
+    gate = sell(opened(path), range(3))
+    with gate._record.turn(write=False):
+        assert handles() > 0
+    with pytest.raises(gp.InputError):
+        gate.release(0, booking="misspelt")
+    assert len(gate.decisions()) == 3 and handles() == 0

@@ -151,7 +151,7 @@ class GateState:
         # Customers who were turned away for want of stock are gone, and not owed.
         setup = self._seller.setup
         intents = self._run.intents
-        held_back = np.isin(intents["blocker"], np.flatnonzero(units))
+        held_back = (intents["blocker"] >= 0) & (units[intents["blocker"]] > 0)
         step = np.searchsorted(setup.guard.future.knots, self.period, "right") - 1
         intents["credit"][held_back] = np.minimum(intents["credit"][held_back], setup.band[step])
         intents["planned_at"] = -1

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import secrets
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,10 +18,10 @@ from graceperiod.model.instance import Array, Instance
 from graceperiod.policies.base import Trust
 from graceperiod.policies.fair import BAND
 
-from . import bookmark, saved, settings
+from . import bookmark, request_checks as checks, saved, settings
 from .gate_state import GateState
 from .record import Entry, MemoryRecord, decisions_frame
-from .request_checks import RequestId, check_booking, earlier_answer, id_text, number_of
+from .request_checks import RequestId, id_text, number_of
 from .store import Store
 from .store_tables import StoreError, create, flush_folder, is_store
 
@@ -80,7 +79,7 @@ class Gate:
         store: a SQLite file that keeps the state. It is opened if it exists, and else created.
         durable: has no effect. A store flushes each request to its disk before answering.
         reports_purchases: you will call `no_purchase` for each accepted customer who does not buy.
-            `BestFair` needs that on an instance whose `purchase` is below 1.
+            `BestFair` needs that on an instance whose `purchase` is below 1, and warns without it.
     """
 
     def __init__(
@@ -104,19 +103,19 @@ class Gate:
         if given is not ... and given is not None:
             asked["seed"] = whole_number("seed", given, 0)
 
-        is_new = store is None or not os.path.exists(as_path(store))
         needs_reports = asked["best"] and instance.purchase.min() < 1
         if needs_reports and not truth("reports_purchases", reports_purchases):
-            if is_new:
-                raise InputError(_UNREPORTED_PURCHASES)
             warnings.warn(_UNREPORTED_PURCHASES, stacklevel=2)
 
+        is_new = store is None or not os.path.exists(as_path(store))
+        if is_new and isinstance(fairness, settings.BestPolicy):
+            fairness = fairness.prepare(instance)
+        asked["history"] = settings.history_digest(fairness, instance)
         if is_new:
-            chosen = settings.for_new_gate(asked, instance, fairness, seed=secrets.randbits(52))
-            self._start(GateState(chosen), MemoryRecord())
-            if store is not None:
-                self._create_store(store)
+            self._start(GateState(settings.for_new_gate(asked, fairness)), MemoryRecord())
         if store is not None:
+            if is_new:
+                self._create_store(store)
             self._open(Store(store), asked)
 
     def _start(self, state: GateState, record: MemoryRecord | Store) -> None:
@@ -134,6 +133,12 @@ class Gate:
         stored = settings.from_stored(store.settings)
         if difference := settings.first_difference(stored, asked):
             raise StoreError(f"{store.path} was made for another {difference}. It is unchanged.")
+        if settings.has_another_history(stored, asked):
+            warnings.warn(
+                f"{store.path} was made with another history, and keeps the policy that it has. "
+                "Only a new store can use this one.",
+                stacklevel=3,
+            )
         self._start(GateState(stored), store)
 
     @contextmanager
@@ -147,7 +152,7 @@ class Gate:
     def _once(self, request: Entry, act: Callable[[], tuple[str, str | None] | None]) -> Entry:
         """Carry out a request, unless its id was seen before. A store commits before it returns."""
         with self._turn(write=True):
-            if first := earlier_answer(self._record, request):
+            if first := checks.earlier_answer(self._record, request):
                 return first
             if answer := act():
                 reason, resource = answer
@@ -195,8 +200,8 @@ class Gate:
         Args:
             booking: the `request_id` of the sale. It must have been accepted, for this type. Its
                 stock comes back once, however often this is called.
-            request_id: in place of `booking`, an id of the cancellation's own. If a booking has
-                the same id, this releases that booking.
+            request_id: in place of `booking`, an id of the cancellation's own. If a sale of this
+                type has the same id, this releases that sale.
         """
         if booking is not None and request_id is not None:
             raise InputError("give booking or request_id, and not both: either makes a retry safe")
@@ -212,7 +217,7 @@ class Gate:
             booking: the `request_id` of that customer, as in `release`.
         """
         key = id_text(booking, "booking")
-        self._give_back("no purchase", self._state.no_purchase, customer_type, key, must_exist=True)
+        self._give_back("no purchase", self._state.no_purchase, customer_type, key, is_booking=True)
 
     def _give_back(
         self,
@@ -220,16 +225,25 @@ class Gate:
         undo: Callable[[int], None],
         customer_type: int | str,
         key: str | None,
-        must_exist: bool,
+        is_booking: bool,
     ) -> None:
         i = number_of("customer type", customer_type, self._types)
         request = Entry(action, key, self.instance.type_names[i], 1.0)
-
-        def act() -> None:
-            check_booking(self._record, request, must_exist)
+        with self._turn(write=True):
+            fault = checks.booking_fault(self._record, request)
+            if fault and is_booking:
+                raise InputError(f"booking {key!r} {fault}")
+            request = checks.as_recorded(self._record, request)
+            if checks.earlier_answer(self._record, request):
+                return
+            if fault not in (None, checks.NO_BOOKING):
+                warnings.warn(
+                    f"request_id {key!r} is taken as the cancellation's own number, as booking "
+                    f"{key!r} {fault}. To name the sale and have it checked, use booking=.",
+                    stacklevel=3,
+                )
             undo(i)
-
-        self._once(request, act)
+            self._record.append(request, self._state.to_bytes)
 
     def restock(self, resource: int | str, amount: float, *, request_id: RequestId = None) -> None:
         """Add stock. The resource gets a fresh share of δ."""

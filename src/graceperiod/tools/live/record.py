@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ACTIONS = ("decide", "release", "no purchase", "restock", "skip")
-PAGE = 2_000  # entries read at a time, so that requests need not wait for a long record
+PAGE = 5_000  # entries read at a time, so that requests need not wait for a long record
 
 
 class Entry(NamedTuple):

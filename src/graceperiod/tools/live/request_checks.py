@@ -9,6 +9,7 @@ from .record import Entry, MemoryRecord
 from .store import Store
 
 RequestId = str | int | UUID | None
+NO_BOOKING = "is unknown: this gate has answered no booking with that id"
 
 
 def number_of(noun: str, given: object, numbers: dict[str, int]) -> int:
@@ -47,23 +48,27 @@ def earlier_answer(record: MemoryRecord | Store, request: Entry) -> Entry | None
     return first
 
 
-def check_booking(record: MemoryRecord | Store, request: Entry, must_exist: bool) -> None:
-    """Where a request gives stock back under a booking's id, that booking must hold stock."""
-    booking = request.request_id
-    if booking is None:
-        return
-    sale = record.find("decide", booking)
+def as_recorded(record: MemoryRecord | Store, request: Entry) -> Entry:
+    """A booking and another type's cancellation may share an id. The later one adds its type."""
+    key = request.request_id
+    if key and record.find("decide", key):
+        first = record.find(request.action, key)
+        if first and first.subject != request.subject:
+            return request._replace(request_id=f"{key} ({request.subject})")
+    return request
+
+
+def booking_fault(record: MemoryRecord | Store, request: Entry) -> str | None:
+    """Why the booking that has this request's id cannot give it stock back, if it cannot."""
+    if request.request_id is None:
+        return None
+    sale = record.find("decide", request.request_id)
     if sale is None:
-        if must_exist:
-            raise InputError(f"this gate has answered no booking {booking!r}")
-        return
+        return NO_BOOKING
     if sale.reason != "accepted":
-        fault = "was refused, so it has no stock to give back"
-    elif sale.subject != request.subject:
-        fault = f"is of type {sale.subject!r}, and not {request.subject!r}"
-    elif record.find("release", booking) or record.find("no purchase", booking):
-        fault = "has already given its stock back"
-    else:
-        return
-    advice = "" if must_exist else ". To release another, use an id that no booking has"
-    raise InputError(f"booking {booking!r} {fault}{advice}")
+        return "was refused, so it has no stock to give back"
+    if sale.subject != request.subject:
+        return f"is of type {sale.subject!r}, and not {request.subject!r}"
+    ways = [request._replace(action=action) for action in ("release", "no purchase")]
+    done = [way for way in ways if earlier_answer(record, as_recorded(record, way))]
+    return "has already given its stock back" if done and request not in done else None

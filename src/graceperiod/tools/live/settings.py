@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import secrets
 from numbers import Real
 from typing import Any
 
@@ -9,7 +10,7 @@ from graceperiod.best import policy as best
 from graceperiod.errors import InputError, whole_number
 from graceperiod.model.document import from_document, to_document
 from graceperiod.model.fairness import Fairness, checked
-from graceperiod.model.instance import Instance, checked_instance
+from graceperiod.model.instance import Array, Instance, checked_instance
 from graceperiod.policies.base import Trust
 from graceperiod.policies.fair import BAND
 from graceperiod.policies.guarded_gate import RELEASED_CONSTANTS, usual_constants
@@ -19,7 +20,7 @@ BestPolicy = best.BestFair | best.Prepared
 
 _NAMES = ("instance", "resources", "beta", "delta", "best", "band", "trust", "seed")
 _UNKNOWN_HISTORY = "unknown"  # there was one, but an earlier release did not note which
-_IN_WORDS = {"beta": "alpha", "resources": "instance", "best": "policy", "guard": "release"}
+_IN_WORDS = {"beta": "alpha", "resources": "instance", "best": "policy"}
 
 
 def asked_for(
@@ -43,30 +44,32 @@ def asked_for(
         "best": policy is not None,
     }
     if policy:
-        return settings | {"trust": "rates", "history": _history_digest(policy, instance)}
+        return settings | {
+            "trust": "rates",
+        }
     return settings | {"trust": trust, "band": float(band)}
 
 
-def _history_digest(policy: BestPolicy, instance: Instance) -> str | None:
+def history_digest(policy: Fairness | BestPolicy, instance: Instance) -> str | None:
     """The same for the same sequences, in whatever order and form they are given."""
-    if isinstance(policy, best.BestFair):
-        sequences = policy._sequences(instance)
-    else:
+    sequences: list[Array] = []
+    if isinstance(policy, best.Prepared):
         sequences = list(policy.history)
         if not sequences and policy.history_risk is not None:
             return _UNKNOWN_HISTORY
+    elif isinstance(policy, best.BestFair):
+        try:
+            sequences = policy._sequences(instance)
+        except InputError:  # which stops a search, but a store that exists needs none
+            return "unusable"
     digests = sorted(hashlib.sha256(types.astype("<i4").tobytes()).digest() for types in sequences)
     return hashlib.sha256(b"".join(digests)).hexdigest() if digests else None
 
 
-def for_new_gate(
-    asked: Settings, instance: Instance, fairness: Fairness | BestPolicy, seed: int
-) -> Settings:
-    """All of a new gate's settings. This is where `BestFair` searches."""
-    document = None
-    if isinstance(fairness, BestPolicy):
-        document = best.to_document(fairness.prepare(instance).choice)
-    defaults = {"seed": seed, "band": BAND, "history": None, "guard": usual_constants()}
+def for_new_gate(asked: Settings, policy: Fairness | BestPolicy) -> Settings:
+    """All of a new gate's settings. `BestFair` must have been prepared."""
+    document = best.to_document(policy.choice) if isinstance(policy, best.Prepared) else None
+    defaults = {"seed": secrets.randbits(52), "band": BAND, "guard": usual_constants()}
     return defaults | asked | {"best": document}
 
 
@@ -88,15 +91,16 @@ def from_stored(document: dict[str, Any]) -> Settings:
 
 def first_difference(stored: Settings, asked: Settings) -> str | None:
     """What the stored settings have another of, in a word. None if they are those asked for."""
-    for name, wanted in asked.items():
-        found = stored[name]
-        if isinstance(wanted, bool) or _UNKNOWN_HISTORY in (wanted, found):
-            differs = bool(found) != bool(wanted)
-        else:
-            differs = found != wanted
-        if differs:
+    for name in _NAMES:
+        found, wanted = stored[name], asked.get(name, stored[name])
+        if bool(found) != bool(wanted) if name == "best" else found != wanted:
             return _IN_WORDS.get(name, name)
     return None
+
+
+def has_another_history(stored: Settings, asked: Settings) -> bool:
+    found, wanted = stored["history"], asked.get("history", stored["history"])
+    return bool(found) != bool(wanted) if _UNKNOWN_HISTORY in (found, wanted) else found != wanted
 
 
 def instance_in(settings: Settings) -> Instance:
