@@ -17,13 +17,14 @@ FAIRNESS = gp.Fairness(0.05, 1 / T)
 
 
 def time_each(calls):
-    seconds = []
+    seconds, cpu = [], time.process_time()
     for call in calls:
         began = time.perf_counter()
         call()
         seconds.append(time.perf_counter() - began)
+    cpu = (time.process_time() - cpu) / len(seconds) * 1e6
     median, worst = np.quantile(seconds, [0.5, 0.99]) * 1e6
-    return f"median {median:,.1f} µs, 99th percentile {worst:,.1f} µs"
+    return f"median {median:,.1f} µs, 99th percentile {worst:,.1f} µs, mean CPU time {cpu:,.1f} µs"
 
 
 def requests(gate, count, name=None):
@@ -37,14 +38,14 @@ def in_memory():
 
 
 def disk_flush(folder):
-    """What a durable decision cannot beat on this disk."""
+    """A stored decision waits for five flushes."""
     with open(folder / "flush", "wb", buffering=0) as file:
-        flushes = [lambda: (file.write(bytes(16_384)), os.fsync(file.fileno()))] * 500
+        flushes = [lambda: (file.write(bytes(16_384)), os.fsync(file.fileno()))] * 200
         print("Writing and flushing 16 kB:", time_each(flushes))
 
 
-def worker(path, durable, name, start_at):
-    calls = list(requests(gp.Gate.load(path, durable=durable), 2_000, name))
+def worker(path, name, start_at):
+    calls = list(requests(gp.Gate.load(path), 250, name))
     time.sleep(max(start_at - time.time(), 0))  # so that all start together
     began = time.time()
     for call in calls:
@@ -52,14 +53,12 @@ def worker(path, durable, name, start_at):
     return began, time.time(), len(calls)
 
 
-def stored(folder, durable):
-    path = folder / f"durable-{durable}.db"
-    gate = gp.Gate(market(T), FAIRNESS, store=path, durable=durable)
-    print(f"Stored, durable={durable}:", time_each(requests(gate, 5_000, "alone")))
-    gate.close()
+def stored(path):
+    gate = gp.Gate(market(T), FAIRNESS, store=path)
+    print("Stored:", time_each(requests(gate, 1_000, "alone")))
     with ProcessPoolExecutor(4) as pool:
         start_at = time.time() + 3
-        jobs = [pool.submit(worker, path, durable, name, start_at) for name in "abcd"]
+        jobs = [pool.submit(worker, path, name, start_at) for name in "abcd"]
         began, ended, counts = zip(*(job.result() for job in jobs), strict=True)
     print(f"  from four processes: {sum(counts) / (max(ended) - min(began)):,.0f} a second")
 
@@ -80,16 +79,16 @@ def longest_wait(gate, work):
 def long_record(folder, rows=1_000_000):
     """The record is written directly, as a million decisions would take minutes."""
     empty, path = gp.Gate(market(T), FAIRNESS, 0), folder / "long.db"
-    sales = (record.Entry("decide", f"id-{k}", "type 0", 1.0, "accepted") for k in range(rows))
-    store_tables.create(
-        path, empty._state.settings, empty._state.to_bytes(), ([sale] for sale in sales)
+    pages = (
+        [record.Entry("decide", f"id-{start + k}", "type 0", 1.0, "accepted") for k in range(1000)]
+        for start in range(0, rows, 1000)
     )
-    began = time.perf_counter()
-    gate = gp.Gate.load(path, durable=False)
-    print(f"With {rows:,} requests, opening takes {time.perf_counter() - began:.1f} s")
+    store_tables.create(path, empty._state.settings, empty._state.to_bytes(), pages)
+    gate = gp.Gate.load(path)
+    print(f"With {rows:,} requests:")
+    print("  opening:", longest_wait(gate, lambda: gp.Gate.load(path)))
     print("  decisions():", longest_wait(gate, gate.decisions))
     print("  save():", longest_wait(gate, lambda: gate.save(folder / "backup.json")))
-    gate.close()
 
 
 if __name__ == "__main__":
@@ -97,6 +96,5 @@ if __name__ == "__main__":
     in_memory()
     with tempfile.TemporaryDirectory(dir="results") as name:
         disk_flush(Path(name))
-        stored(Path(name), durable=True)
-        stored(Path(name), durable=False)
+        stored(Path(name, "gate.db"))
         long_record(Path(name))
