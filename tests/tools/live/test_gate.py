@@ -345,7 +345,7 @@ def test_with_purchases_reported_it_runs_best_fair_as_the_simulator_does(method)
     """The policy is that for customers who all buy, which saves a search."""
     prepared = gp.BestFair(fairness_for(method)).prepare(MARKETS[method])
     market = MARKETS[method].replace(purchase=np.linspace(0.6, 0.9, MARKETS[method].n_types))
-    policy = dataclasses.replace(prepared, instance=market)
+    policy = dataclasses.replace(copy.deepcopy(prepared), instance=market)
     for seed in range(3):
         gate = gp.Gate(market, policy, seed, reports_purchases=True)
         assert sell_and_report(gate, market, seed) == one_run(market, policy, seed=seed)
