@@ -35,5 +35,7 @@ def add_commands(commands: Any) -> None:
     add("--delta", type=float, default=0.01, help="default: 0.01")
     add("--replications", type=int, default=30, help="runs of each date (default: 30)")
     add("--seed", type=int, default=0)
-    roles = "date, booked or lead, nights or until, type, price or total, quantity, status"
+    roles = (
+        "date, booked or lead, nights or until, type, price or total, quantity, status, currency"
+    )
     add_reading(bookings, roles, "status")

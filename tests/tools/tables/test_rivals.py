@@ -68,6 +68,11 @@ def test_columns_that_change_nothing_or_could_play_no_role_are_no_warning():
     assert not read.tally.warnings and read.tally.kept.rows == 18
 
 
+def test_a_tick_and_a_cancellation_that_was_free_still_drop_their_rows():
+    for marks in ({"Cancelled": turns("✓", "")}, {"Status": turns("Free cancellation", "OK")}):
+        assert gp.read_bookings(STAYS.assign(**PLAIN, **marks), 9).tally.kept.rows == 12
+
+
 def test_a_status_that_is_not_understood_is_never_passed_over():
     frame = STAYS.assign(**PLAIN, RESV_STATUS=turns("CO", "CXL"))
     assert "'RESV_STATUS' may say" in gp.read_bookings(frame, 9).tally.warnings[0]

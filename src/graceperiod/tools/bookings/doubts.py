@@ -18,6 +18,7 @@ from graceperiod.tools.tables.values import Column, labels
 from .rows import PAIRS, Rows
 
 _LONGEST_USUAL_STAY = 30  # nights
+_OTHER_OF_PAIR = dict(PAIRS) | {second: first for first, second in PAIRS}
 _SEVERAL = 3  # times the capacity
 
 
@@ -82,8 +83,7 @@ class _Rivalry:
         return bool(marks[self.keep].mean() > rivals.NEARLY_ALL)
 
     def used(self, role: str) -> Column | None:
-        pair = next((pair for pair in PAIRS if role in pair), (role,))
-        return next((self.table.columns[r] for r in pair if r in self.table.columns), None)
+        return self.table.columns.get(role) or self.table.columns.get(_OTHER_OF_PAIR.get(role, ""))
 
     def other_days(self, role: str, column: Column) -> str | None:
         if (days := self.days.get(id(column))) is None:
@@ -139,7 +139,7 @@ def warn_of_rivals(table: Table, rows: Rows, keep: Array) -> None:
     }
     numbers = {"lead": None, "nights": rivalry.resembles_the_nights, "quantity": None}
     for role, resembles in (days | numbers).items():
-        if role in ("nights", "until") and [] in map(table.chosen.get, ("nights", "until")):
+        if table.chosen.get(role) == [] or _OTHER_OF_PAIR.get(role) in table.chosen:
             continue
         change: rivals.Change = partial(rivalry.other_days, role)
         if role in numbers:

@@ -50,6 +50,7 @@ _REQUIRED = {
     "price|total": "name the price of one unit for one night with --column price=NAME, or a "
     "row's whole amount with --column total=NAME",
 }
+_WATCHED = {"hotel", "route", "id", "no", "number", "code", "reference"}
 _LONGEST_STAY = 366  # nights
 _MOST_REQUESTS = 10_000_000
 _MOST_PERIODS = 200_000_000  # in all the dates' sequences
@@ -94,10 +95,7 @@ def _columns(table: Table) -> str:
     return f"Columns used: {'; '.join(used)}."
 
 
-def _check_size(table: Table, rows: Rows, sieve: Sieve) -> None:
-    if not (keep := sieve.keep).any():
-        reasons = "; ".join(f"{entry.reason}: {entry.rows:,}" for entry in sieve.tally().dropped)
-        raise InputError(f"{table.source} has no usable bookings ({reasons}). {_columns(table)}")
+def _check_size(table: Table, rows: Rows, keep: Array) -> None:
     if (requests := (rows.nights * rows.quantity)[keep].sum()) > _MOST_REQUESTS:
         raise InputError(
             f"{table.source}: nights times quantity come to {requests:,.0f}, and the limit is "
@@ -162,9 +160,7 @@ def read_bookings(
     """
     capacity, types = whole_number("capacity", capacity), whole_number("types", types)
     options = Options.of(columns=columns, **reading)
-    table = read_table(
-        source, ROLES, options.lacking(_REQUIRED, "type"), options, {"hotel", "route"}
-    )
+    table = read_table(source, ROLES, options.lacking(_REQUIRED, "type"), options, _WATCHED)
     rows = read_rows(table)
     void, statuses = never_sold(table, np.arange(table.rows))
     sieve = _sieved(table, rows, void)
@@ -173,8 +169,8 @@ def read_bookings(
     doubts.check_for_repeated_totals(table, rows, sieve.keep)
     if table.questions:
         _ask_ahead(table)
-    settle(table)
-    _check_size(table, rows, sieve)
+    settle(table, None if table.questions else sieve, "bookings")
+    _check_size(table, rows, sieve.keep)
     doubts.warn_of_rivals(table, rows, sieve.keep)
 
     nights = _by_night(rows, sieve.keep)

@@ -50,13 +50,7 @@ def read_rows(table: Table) -> Rows:
     ones, unknown = np.ones(table.rows), np.full(table.rows, np.nan)
     dated = [role for role in ("date", "booked", "until") if role in table.columns]
     held: dict[str, Array] = {role: days_of(table, table.parts(role), role) for role in dated}
-    for role in ("lead", "nights", "quantity", "price", "total"):
-        held |= added_up(table, [role])
-        if role in held and np.isnan(held[role]).all():
-            question = f"Column {table.columns[role].name!r} holds no numbers for the {role}"
-            if other := {"lead": "booked", "nights": "until"}.get(role):
-                question += f". If it holds dates, name it with --column {other}=NAME"
-            table.ask(question, roles=[role])
+    held |= added_up(table, ["lead", "nights", "quantity", "price", "total"])
 
     start, quantity = held.get("date", unknown), held.get("quantity", ones)
     lead = held.get("lead", np.floor(start) - held.get("booked", unknown))

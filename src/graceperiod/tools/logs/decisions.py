@@ -5,7 +5,7 @@ import numpy as np
 from graceperiod.model.instance import Array
 from graceperiod.tools.tables.names import plain, role, words
 from graceperiod.tools.tables.rivals import rows_changed, warn_of_rivals
-from graceperiod.tools.tables.statuses import void_words
+from graceperiod.tools.tables.statuses import void_words, warn_of_a_doubtful_flag
 from graceperiod.tools.tables.table import Table
 from graceperiod.tools.tables.values import (
     BLANK,
@@ -15,6 +15,7 @@ from graceperiod.tools.tables.values import (
     YES,
     Column,
     answers,
+    is_a_flag,
     text,
     with_counts,
 )
@@ -76,18 +77,10 @@ def read_decisions(table: Table) -> Array:
             "yes",
             "no",
         )
-    elif all(plain(value) in TRUTHS for value in column.sample()):
-        means, said = (
-            _flag_means(table, column),
-            f"A yes in column {column.name!r} is taken to mean",
-        )
-        if means == NO:
-            table.notes.append(f"{said} a refusal.")
-        elif means == UNKNOWN and np.mean(found[column.codes] == NO) > 0.5:
-            table.warnings.append(
-                f"{said} an acceptance, so most requests were refused. If it means a refusal, say "
-                "which value is which with --yes VALUE --no VALUE."
-            )
+    elif (means := _flag_means(table, column)) == UNKNOWN:
+        warn_of_a_doubtful_flag(table, column, found, "an acceptance")
+    elif means == NO and is_a_flag(column):
+        table.notes.append(f"A yes in column {column.name!r} is taken to mean a refusal.")
     return found[column.codes]
 
 

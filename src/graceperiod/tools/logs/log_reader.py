@@ -141,9 +141,7 @@ def read_log(path: Source, **reading: Any) -> Log:
     dropped = {entry.reason: entry.rows for entry in sieve.entries if entry.rows}
     if keep.any() and (decisions != UNKNOWN).all():
         check_decisions(table, decisions, keep)
-    settle(table)
-    if not keep.any():
-        raise InputError(f"{table.source} has no usable rows; dropped: {dropped}")
+    settle(table, sieve if "decision" in table.columns else None)
     warn_of_other_labels(table, "type", types, keep)
 
     rows = rows[keep[rows]]

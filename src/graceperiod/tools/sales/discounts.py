@@ -5,7 +5,7 @@ import numpy as np
 from graceperiod.model.instance import Array
 from graceperiod.tools.tables.names import words
 from graceperiod.tools.tables.table import Table
-from graceperiod.tools.tables.values import TRUTHS, Column, is_numeric
+from graceperiod.tools.tables.values import Column, is_a_flag, is_numeric
 
 from .orders import Orders
 
@@ -29,12 +29,11 @@ def _columns(table: Table, orders: Orders) -> list[tuple[Column, Array]]:
         amount = np.abs(table.numbers(column)[0]) if is_read else np.zeros(table.rows)
         if not sample or (is_read and not (amount > 0).any()):
             continue
-        is_a_flag = all(value.casefold() in TRUTHS for value in sample)
         is_the_orders = orders.sharing(amount)[1] > 0 and not own & {"line", "item"}
-        if is_read and ("discount" in table.chosen or not (is_a_flag or is_the_orders)):
+        if is_read and ("discount" in table.chosen or not (is_a_flag(column) or is_the_orders)):
             usable.append((column, np.nan_to_num(amount)))
         else:
-            may_be_money = not is_a_flag and (is_read or own <= DISCOUNT - {"coupon"})
+            may_be_money = not is_a_flag(column) and (is_read or own <= DISCOUNT - {"coupon"})
             said = table.warnings if may_be_money or "discount" in table.chosen else table.notes
             said.append(f"Column {column.name!r} is not a line's discount, and was not taken off.")
     return usable

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 from graceperiod.tools.tables import rivals
 from graceperiod.tools.tables.amounts import PRICE, TOTAL
@@ -179,10 +178,7 @@ def read_transactions(path: Source, columns: Any = None, **reading: Any) -> Tran
     }
     if keep.any():
         check_money(table, orders, earnings, sold, keep)
-    settle(table)
-    if not keep.any():
-        reasons = "; ".join(f"{reason}: {count:,}" for reason, count in counts.items() if count)
-        raise InputError(f"{table.source} has no usable lines ({reasons})")
+    settle(table, sieve, "lines")
     if reduced := int((net < quantity)[keep].sum()):
         sieve.reduce("cancelled parts of kept orders", net * price)
         table.notes.append(f"{reduced:,} kept orders were reduced by a part-cancellation.")

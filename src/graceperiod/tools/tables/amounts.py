@@ -34,6 +34,13 @@ def added_up(table: Table, roles: Sequence[str]) -> dict[str, Array]:
         is_blank = np.array([~column.where(bool) for column in own]) if own[1:] else np.isnan(held)
         total = np.where(is_blank, 0, held).sum(axis=0)
         sums[name] = np.where(is_blank.all(axis=0), np.nan, total)
+        if np.isnan(sums[name]).all():
+            hint = {"lead": "booked", "nights": "until"}.get(name)
+            table.ask(
+                f"Column {table.columns[name].name!r} holds no numbers for the {name}"
+                + (f". If it holds dates, name it with --column {hint}=NAME" if hint else ""),
+                roles=[name],
+            )
     return sums
 
 

@@ -12,7 +12,7 @@ from graceperiod.model.instance import Array
 
 from .names import MONEY, OF_A_LINE, plain, words
 from .table import Table, some_of
-from .values import TRUTHS, Column, is_numeric, text
+from .values import Column, is_a_flag, is_numeric, text
 
 # Enough to recognise a column of currencies under any name. Others count wherever they stand.
 _COMMON_CODES = set(
@@ -68,8 +68,7 @@ def _may_hold_currencies(column: Column) -> bool:
     if not sample or len(column.values) > 200:
         return False
     are_codes = all(value.isdigit() or not is_numeric([value]) for value in sample)
-    is_a_flag = all(plain(value) in TRUTHS for value in sample)
-    is_named_so = "currency" in own and not own & {*MONEY, "rate"} and not is_a_flag
+    is_named_so = "currency" in own and not own & {*MONEY, "rate"} and not is_a_flag(column)
     return are_codes and (is_named_so or _surely_holds_currencies(column))
 
 

@@ -18,6 +18,12 @@ from .values import Column, is_numeric, labels
 
 MATERIAL = 0.005  # of a sum or of the rows: a smaller difference is not worth a warning
 NEARLY_ALL = 0.9
+_ALSO = {  # what a role is called in a warning, and any other that its rival could play
+    "total": ["amount", "price"],
+    "nights": ["nights or the quantity", "quantity"],
+    "until": ["day of leaving"],
+    "booked": ["date of booking"],
+}
 Change = Callable[[Column], str | None]
 """What using a column would change, as a sentence. None if nothing, or if it is of another kind."""
 
@@ -25,12 +31,10 @@ Change = Callable[[Column], str | None]
 def warn_of_rival(table: Table, role: str, rival: str | None, change: str) -> None:
     """Where the time is at stake, the rival None is the order of the file."""
     who = f"Column {rival!r}" if rival else "The file's order"
-    what = {"total": "amount", "until": "day of leaving", "booked": "date of booking"}
     flag = "--stock-column" if table.naming == "stock_columns" else "--column"
-    flags = f"{flag} {role}=NAME" + " or --column price=NAME" * (role == "total")
-    table.warnings.append(
-        f"{who} could be the {what.get(role, role)} too. {change} Choose with {flags}."
-    )
+    what, *roles = _ALSO.get(role, [role])
+    flags = " or ".join(f"{flag} {one}=NAME" for one in (role, *roles))
+    table.warnings.append(f"{who} could be the {what} too. {change} Choose with {flags}.")
 
 
 def warn_of_rivals(

@@ -14,7 +14,19 @@ from graceperiod.model.instance import Array
 from .names import plain, words
 from .table import Table
 from .times import kind_of
-from .values import BLANK, NO, SKIP, TRUTHS, UNKNOWN, YES, Column, answers, with_counts
+from .values import (
+    BLANK,
+    NO,
+    SKIP,
+    TRUTHS,
+    UNKNOWN,
+    YES,
+    Column,
+    answers,
+    is_a_flag,
+    labels,
+    with_counts,
+)
 
 _VOID = re.compile(
     r"cancel(?!l?able).*|refund(ed|s)?|return(ed|s)?|void(ed)?|fail(ed|ure)?|declined|rejected"
@@ -34,7 +46,7 @@ _OF_A_SALE = _STATUS | set(
     sales line item invoice booking purchase courier current""".split()
 )
 _OF_A_FLAG = _OF_A_SALE | {"is", "was", "flag", "at", "on", "date"}
-_NEGATIONS = {"not", "no", "non", "partial", "partially", "free", "previous"}
+_NEGATIONS = {"not", "no", "non", "partial", "partially"}
 _MOST_UNKNOWN = 0.01  # of the lines
 
 
@@ -53,7 +65,10 @@ def _meaning(value: str) -> int:
 
 
 def _says_void(value: str) -> bool:
-    return bool(void_words(value)) and _meaning(value) == NO
+    """As "Cancelled" does of its row, and "Free cancellation" or "Previous returns" does not."""
+    voids = void_words(value)
+    is_a_term = words(value) & {"free", "previous"} and not any(v.endswith("ed") for v in voids)
+    return bool(voids) and not is_a_term and _meaning(value) == NO
 
 
 def _is_set(value: str) -> bool:
@@ -69,10 +84,10 @@ def _as_a_flag(table: Table, column: Column) -> Array | None:
     dated = kind_of(column) in ("date", "moment") and (chosen or "return" not in own)  # rentals
     sample = column.sample()
     is_a_tick = len(sample) == 1 < len(column.values) and len(sample[0]) == 1  # an x, or blank
-    if not (dated or is_a_tick or all(plain(value) in TRUTHS for value in sample)):
+    if not (dated or is_a_tick or is_a_flag(column)):
         return None
-    if_set, if_not = (YES, NO) if own & {"not", "non"} else (NO, YES)
-    return answers(column, table.options, lambda value: if_set if _is_set(value) else if_not)
+    ticked, unticked = (YES, NO) if own & {"not", "non"} else (NO, YES)
+    return answers(column, table.options, lambda v: ticked if TRUTHS.get(plain(v), 1) else unticked)
 
 
 def _as_statuses(table: Table, column: Column, describes: Callable[[Array], bool]) -> Array | None:
@@ -102,33 +117,33 @@ def _is_unsettled(column: Column, found: Array) -> bool:
     return np.mean(found[column.codes] == UNKNOWN) > _MOST_UNKNOWN and len(column.sample()) > 1
 
 
+def warn_of_a_doubtful_flag(table: Table, column: Column, found: Array, yes: str) -> None:
+    """One whose name does not say what a yes means, and that says no to half of the rows."""
+    is_told = table.options.yes or table.options.no
+    if is_a_flag(column) and not is_told and np.mean(found[column.codes] == NO) >= 0.5:
+        table.warnings.append(
+            f"A yes in column {column.name!r} is taken to mean {yes}. If it means the opposite, "
+            "say which value is which with --yes VALUE --no VALUE."
+        )
+
+
 def _weigh_values(table: Table, column: Column, found: Array, flagged: Array) -> None:
     """Ask what unknown statuses mean, unless they are rare or a flag has sorted them already."""
-    listing = with_counts(column, found == UNKNOWN)
-    follows_a_flag = (
-        flagged.any() and not np.isin(column.codes[~flagged], column.codes[flagged]).any()
-    )
-    is_told = table.options.yes or table.options.no
-    if not listing:
-        is_a_flag = all(plain(value) in TRUTHS for value in column.sample())
-        if is_a_flag and not is_told and np.mean(found[column.codes] == NO) >= 0.5:
-            table.warnings.append(
-                f"A yes in column {column.name!r} is taken to mean a sale. If it means none, say "
-                "which value is a sale with --yes VALUE, and which is none with --no VALUE."
-            )
-    elif _is_unsettled(column, found) and not follows_a_flag:
+    on_kept_rows = np.isin(range(len(found)), column.codes[~flagged])
+    follows_a_flag = flagged.any() and not on_kept_rows[column.codes[flagged]].any()
+    if _is_unsettled(column, found) and not follows_a_flag:
         table.ask(
             f"Column {column.name!r} may say which rows were sold. Say which values mean a sale "
             "(--yes A,B) and none (--no C,D), or ignore it with --column status=. Unknown, with "
-            f"their rows: {listing}",
+            f"their rows: {with_counts(column, found == UNKNOWN)}",
             "yes",
             "no",
         )
-    else:
-        counted = (found == UNKNOWN) & np.isin(range(len(found)), column.codes[~flagged])
-        said = table.warnings if follows_a_flag and counted.sum() > 1 else table.notes
-        if counted.any():
-            said.append(f"Counted as sales, in {column.name}: {with_counts(column, counted)}.")
+    elif (counted := (found == UNKNOWN) & on_kept_rows).any():
+        are_several = len(labels(column.at(counted[column.codes]))[1]) > 1
+        said = table.warnings if follows_a_flag and are_several else table.notes
+        said.append(f"Counted as sales, in {column.name}: {with_counts(column, counted)}.")
+    warn_of_a_doubtful_flag(table, column, found, "a sale")
 
 
 def _is_not_understood(column: Column) -> bool:

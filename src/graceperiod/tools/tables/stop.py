@@ -12,6 +12,7 @@ import numpy as np
 from graceperiod.errors import InputError, listed
 
 from .table import Table
+from .tally import Sieve
 from .times import kind_of
 from .values import Column, text, with_counts
 
@@ -93,8 +94,11 @@ def _listing(table: Table) -> Iterator[str]:
         yield f"  and {len(table.shown) - _MOST_SHOWN:,} more"
 
 
-def settle(table: Table) -> None:
-    """Stop, if the reading has raised any question."""
+def settle(table: Table, sieve: Sieve | None = None, rows: str = "rows") -> None:
+    """Stop, if the reading has raised any question, or if the `sieve` has kept nothing."""
+    if sieve and not sieve.keep.any():
+        reasons = "; ".join(f"{entry.reason}: {entry.rows:,}" for entry in sieve.tally().dropped)
+        table.ask(f"{table.source} has no usable {rows} ({reasons})")
     if not table.questions:
         return
     if any(

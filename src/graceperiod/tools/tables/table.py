@@ -245,7 +245,9 @@ def read_table(
         read = _columns(rows, header, [*header.used, *([] if private else unused)], watched)
         table.rows = max((len(column.lines) for column in read.values()), default=0)
         if not table.rows:
-            raise InputError(f"{source} has a header but no rows")
+            raise InputError(
+                f"{source} has {'a header but no rows' if read else 'no known header'}"
+            )
     except InputError as error:  # a row that was taken for the header may be the cause
         raise InputError("\n".join([str(error), *table.questions])) from None
     by_role = {role: [read[k] for k, *_ in parts] for role, parts in header.found.items()}

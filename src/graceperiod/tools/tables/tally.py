@@ -105,7 +105,7 @@ class Sieve:
         """Drop the `bad` rows that are still kept. What the user `asked` for raises no warning."""
         going = self.keep & bad
         self.entries.append(Entry(reason, int(going.sum()), self._sum(going)))
-        if not asked:
+        if not asked and going[:-1].any():  # the last row alone is often a spreadsheet's total
             self._unasked.append(self.entries[-1])
         self.keep &= ~going
 

@@ -10,6 +10,7 @@ import numpy as np
 from graceperiod.errors import InputError, listed
 from graceperiod.model.instance import Array
 
+from .names import plain
 from .options import Options
 
 _MISSING = {"", "nan", "null", "n/a", "#n/a", "<na>", "nat", "-", "\\n"}
@@ -92,6 +93,10 @@ def answers(column: Column, options: Options, meaning: Callable[[str], int]) -> 
                     )
     spelt = zip(keys, map(text, column.values), strict=True)
     return np.array([told.get(key, meaning(word) if word else BLANK) for key, word in spelt])
+
+
+def is_a_flag(column: Column) -> bool:
+    return all(plain(value) in TRUTHS for value in column.sample())
 
 
 def with_counts(column: Column, marked: Array) -> str:
