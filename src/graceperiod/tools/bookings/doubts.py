@@ -119,7 +119,7 @@ class _Rivalry:
 
     def resembles_the_nights(self, column: Column) -> bool:
         """It counts nights that ours leaves out, or is a count with which the total grows."""
-        if "until" in self.table.columns or kind_of(column) != "number":
+        if "until" in self.table.columns or len(column.values) > 400 or kind_of(column) != "number":
             return False
         held, nights = self.table.likely_numbers(column)[self.keep], self.rows.nights[self.keep]
         if "nights" in words(column.name):

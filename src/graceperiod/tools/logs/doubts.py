@@ -76,13 +76,14 @@ def weigh_doubts(log: Log, found: list[Flips], alpha: float, error_rate: float) 
         )
 
     ours = _described(log.columns["time"])
+    envious = replayed(log).envious[0] if log.rivals else 0
     verdicts = {True: "refuted", False: "not refuted"}
     for rival, order in log.rivals:
         if len(order) < 2:
             continue
         other = _reordered(log, order)
         theirs, verdict = _described(rival.name), refutes(other)
-        envious, other_envious = (replayed(one).envious[0] for one in (log, other))
+        other_envious = replayed(other).envious[0]
         if verdict != refuted and rival.as_likely:
             table.ask(
                 f"no verdict, as fairness is {verdicts[refuted]} with the rows {ours}, and "

@@ -10,7 +10,7 @@ from graceperiod.model.instance import Array
 
 from .table import Table
 from .time_columns import as_months, part_of_a_date
-from .times import DAY, ORDERS, kind_of, local, with_times
+from .times import DAY, kind_of, local, with_times
 from .values import Column, is_numeric, ranks
 
 _SPREADSHEET_EPOCH = 25_569  # its number for 1 January 1970
@@ -97,6 +97,8 @@ def days_of(table: Table, columns: list[Column], role: str) -> Array:
 
 def likely_days(table: Table, columns: list[Column]) -> Iterator[Array]:
     """For columns that are only looked at: each row's whole day, in each way to read them."""
-    for order in [table.options.dates] if table.options.dates else ORDERS:
-        with suppress(InputError):
-            yield np.floor(days_of(table.aside(dates=order), columns, "date"))
+    with suppress(InputError):
+        trial = table.aside()
+        yield np.floor(days_of(trial, columns, "date"))
+        if ("dates", None) in trial.blanks:  # it was read day-first, and need not be
+            yield np.floor(days_of(table.aside(dates="month-first"), columns, "date"))
