@@ -76,6 +76,8 @@ def test_a_tick_and_a_cancellation_that_was_free_still_drop_their_rows():
 def test_a_status_that_is_not_understood_is_never_passed_over():
     frame = STAYS.assign(**PLAIN, RESV_STATUS=turns("CO", "CXL"))
     assert "'RESV_STATUS' may say" in gp.read_bookings(frame, 9).tally.warnings[0]
+    frame = STAYS.assign(**PLAIN, Cancelled=turns(1, 0, 0), Status=turns("X", "OK", "No show"))
+    assert "'No show' (8)" in gp.read_bookings(frame, 9).tally.warnings[0]
     with pytest.raises(gp.InputError, match="several currencies, by column 'currency_id'"):
         gp.read_bookings(STAYS.assign(**PLAIN, currency_id=turns(1001, 1002)), 9)
 

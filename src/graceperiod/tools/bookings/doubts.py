@@ -1,17 +1,19 @@
 """Check a reading of bookings as an accountant would."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 from graceperiod.tools.tables import rivals
 from graceperiod.tools.tables.amounts import first_lines, sharing, warn_of_other_amounts
-from graceperiod.tools.tables.days import likely_days
+from graceperiod.tools.tables.days import days_of, likely_days
 from graceperiod.tools.tables.names import MONEY, plain, words
 from graceperiod.tools.tables.statuses import void_words
 from graceperiod.tools.tables.table import Table
-from graceperiod.tools.tables.time_columns import OTHER_EVENT, dates_among
+from graceperiod.tools.tables.time_columns import OTHER_EVENT, dates_among, holding
 from graceperiod.tools.tables.times import kind_of
 from graceperiod.tools.tables.values import Column, labels
 
@@ -43,6 +45,30 @@ def check_for_repeated_totals(table: Table, rows: Rows, keep: Array) -> None:
             else:
                 table.warnings.append(f"{problem}.")
             return
+
+
+def _is_a_stay(nights: Array) -> bool:
+    return bool(np.mean((nights >= 1) & (nights <= _LONGEST_USUAL_STAY)) > rivals.NEARLY_ALL)
+
+
+def ask_ahead(table: Table) -> None:
+    """If it stops anyway, ask too for what would be doubted at the next attempt."""
+    dates = holding(table.others, "date", "moment")
+    wanted = sum(role in ("date", "booked") for _, role in table.blanks)
+    for column in dates if wanted else ():
+        with suppress(InputError):  # it may never be used
+            days_of(table, [column], "date")
+    if {"nights", "until"}.isdisjoint({*table.columns, *table.chosen}):
+        ends = [days for column in dates for days in likely_days(table, [column])]
+        starts = list(likely_days(table, table.parts("date"))) if "date" in table.columns else ends
+        roles = ["nights"] * any("nights" in words(column.name) for column in table.others)
+        if len(dates) > wanted and any(_is_a_stay(end - day) for end in ends for day in starts):
+            roles = roles or ["until"]
+        table.ask(
+            "Each row counts as one night, unless you name its nights with --column nights=NAME "
+            "(A+B adds two) or its end with --column until=NAME. Either may be left empty",
+            roles=roles,
+        )
 
 
 def _growth(amount: Array, size: Array) -> float:
@@ -114,8 +140,7 @@ class _Rivalry:
         days = self.days.get(id(column))
         if days is None or self.used("until") or self.table.roles["date"].rank(column.name):
             return False
-        stay = days - self.ours["date"]
-        return self._mostly((stay >= 1) & (stay <= _LONGEST_USUAL_STAY))
+        return _is_a_stay((days - self.ours["date"])[self.keep])
 
     def resembles_the_nights(self, column: Column) -> bool:
         """It counts nights that ours leaves out, or is a count with which the total grows."""

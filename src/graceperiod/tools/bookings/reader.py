@@ -1,7 +1,6 @@
 """Read a file with a row for each booking. The rules are in docs/bookings.md."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,13 @@ from graceperiod.errors import InputError, whole_number
 from graceperiod.model.instance import Array
 from graceperiod.tools.tables.amounts import TOTAL
 from graceperiod.tools.tables.currencies import require_one_currency
-from graceperiod.tools.tables.days import days_of
 from graceperiod.tools.tables.formats import Source
-from graceperiod.tools.tables.names import BY_CONTENT, role, words
+from graceperiod.tools.tables.names import BY_CONTENT, role
 from graceperiod.tools.tables.options import Options
 from graceperiod.tools.tables.statuses import never_sold
 from graceperiod.tools.tables.stop import settle, stops_with_its_call
 from graceperiod.tools.tables.table import Table, read_table
 from graceperiod.tools.tables.tally import Sieve
-from graceperiod.tools.tables.time_columns import holding
 
 from . import doubts, edges
 from .dated import Bookings
@@ -72,22 +69,6 @@ def _sieved(table: Table, rows: Rows, void: Array) -> Sieve:
     sieve.drop("price of zero or less", rows.money <= 0)
     sieve.drop("no type", rows.label < 0)
     return sieve
-
-
-def _ask_ahead(table: Table) -> None:
-    """If it stops anyway, ask too for what would be doubted at the next attempt."""
-    dates = holding(table.others, "date", "moment")
-    wanted = sum(role in ("date", "booked") for _, role in table.blanks)
-    for column in dates if wanted else ():
-        with suppress(InputError):  # it may never be used
-            days_of(table, [column], "date")
-    if {"nights", "until"}.isdisjoint({*table.columns, *table.chosen}):
-        counts_nights = any("nights" in words(column.name) for column in table.others)
-        table.ask(
-            "No column says how long a stay is. Name its nights with --column nights=NAME (A+B "
-            "adds two), or its end with --column until=NAME. Left empty, each is one night",
-            roles=["nights"] if counts_nights else ["until"] * (len(dates) > wanted),
-        )
 
 
 def _columns(table: Table) -> str:
@@ -168,7 +149,7 @@ def read_bookings(
     require_one_currency(table, amounts, sieve.keep if sieve.keep.any() else ~void)
     doubts.check_for_repeated_totals(table, rows, sieve.keep)
     if table.questions:
-        _ask_ahead(table)
+        doubts.ask_ahead(table)
     settle(table, None if table.questions else sieve, "bookings")
     _check_size(table, rows, sieve.keep)
     doubts.warn_of_rivals(table, rows, sieve.keep)

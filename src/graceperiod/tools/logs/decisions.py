@@ -66,7 +66,7 @@ def read_decisions(table: Table) -> Array:
     if (column := table.columns.get("decision")) is None:
         table.blanks += [("yes", None), ("no", None)]
         return np.full(table.rows, BLANK)
-    found = _answers(table, column)
+    found, means = _answers(table, column), _flag_means(table, column)
     if (unknown := found == UNKNOWN).any():
         k = int(unknown.argmax())
         table.ask(
@@ -77,7 +77,7 @@ def read_decisions(table: Table) -> Array:
             "yes",
             "no",
         )
-    elif (means := _flag_means(table, column)) == UNKNOWN:
+    elif means == UNKNOWN and np.mean(found[column.codes] == NO) > 0.5:
         warn_of_a_doubtful_flag(table, column, found, "an acceptance")
     elif means == NO and is_a_flag(column):
         table.notes.append(f"A yes in column {column.name!r} is taken to mean a refusal.")

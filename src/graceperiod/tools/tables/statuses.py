@@ -140,8 +140,8 @@ def _weigh_values(table: Table, column: Column, found: Array, flagged: Array) ->
             "no",
         )
     elif (counted := (found == UNKNOWN) & on_kept_rows).any():
-        are_several = len(labels(column.at(counted[column.codes]))[1]) > 1
-        said = table.warnings if follows_a_flag and are_several else table.notes
+        are_several = len(labels(column.at(~flagged))[1]) > 1  # as "OK" and "No show" are
+        said = table.warnings if _is_unsettled(column, found) and are_several else table.notes
         said.append(f"Counted as sales, in {column.name}: {with_counts(column, counted)}.")
     warn_of_a_doubtful_flag(table, column, found, "a sale")
 
