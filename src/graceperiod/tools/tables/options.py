@@ -32,13 +32,11 @@ class Options:
     ignore: Any = None
     """The name of a column, or a list of names, to read the file without."""
 
-    def says_none(self, role: str) -> bool:
-        """Whether the user says that no column plays the role."""
-        return role in self.columns and all(name == "" for name in listed(self.columns[role]))
-
     def lacking(self, required: Mapping[str, str], optional: str) -> dict[str, str]:
-        """The `required` roles, without the `optional` one if the user says that it has none."""
-        return {r: hint for r, hint in required.items() if r != optional or not self.says_none(r)}
+        """The `required` roles, less the `optional` one if the user says there is none."""
+        has_none = all(name == "" for name in listed(self.columns.get(optional)))
+        has_none &= optional in self.columns
+        return {role: hint for role, hint in required.items() if role != optional or not has_none}
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
