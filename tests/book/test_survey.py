@@ -97,9 +97,11 @@ def test_a_planted_effect_is_found_and_no_other(effect):
     )
 
 
-def test_with_nothing_planted_the_error_rate_holds():
+def test_with_nothing_planted_the_error_rate_holds(monkeypatch):
     """Nominal 5% per survey. This test errs with chance 1e-3, and fails without the correction."""
-    tables = [analyse(synthetic_responses(140, [], seed)) for seed in range(100)]
+    monkeypatch.setattr("gc.collect", lambda: 0)  # statsmodels calls it in each Holm correction
+    people = synthetic_responses(100 * 140, [])
+    tables = [analyse(survey) for _, survey in people.groupby(people.index // 140)]
     most = stats.binom.isf(1e-3, 100, 0.05)
     assert sum((table["Holm p"] <= 0.05).any() for table in tables) <= most
     assert sum((table["p"] <= 0.05).any() for table in tables) > most
