@@ -47,7 +47,6 @@ _REQUIRED = {
     "price|total": "name the price of one unit for one night with --column price=NAME, or a "
     "row's whole amount with --column total=NAME",
 }
-_WATCHED = {"hotel", "route", "id", "no", "number", "code", "reference"}
 _LONGEST_STAY = 366  # nights
 _MOST_REQUESTS = 10_000_000
 _MOST_PERIODS = 200_000_000  # in all the dates' sequences
@@ -141,7 +140,7 @@ def read_bookings(
     """
     capacity, types = whole_number("capacity", capacity), whole_number("types", types)
     options = Options.of(columns=columns, **reading)
-    table = read_table(source, ROLES, options.lacking(_REQUIRED, "type"), options, _WATCHED)
+    table = read_table(source, ROLES, options.lacking(_REQUIRED, "type"), options)
     rows = read_rows(table)
     void, statuses = never_sold(table, np.arange(table.rows))
     sieve = _sieved(table, rows, void)

@@ -17,7 +17,7 @@ from graceperiod.tools.tables.rivals import warn_of_other_labels
 from graceperiod.tools.tables.stop import settle
 from graceperiod.tools.tables.table import Table, read_table
 from graceperiod.tools.tables.tally import Sieve
-from graceperiod.tools.tables.time_columns import WATCHED, is_monotone
+from graceperiod.tools.tables.time_columns import is_monotone
 from graceperiod.tools.tables.values import BLANK, SKIP, UNKNOWN, YES, labels, ranks
 
 from .decisions import DECISION, OF_A_REQUEST, check_decisions, read_decisions
@@ -121,7 +121,7 @@ def read_log(path: Source, **reading: Any) -> Log:
             path = store.decisions()[["order", "type", "accepted"]]
     named = {"time" if r in ("order", "date") else r: n for r, n in options.columns.items()}
     options = replace(options, columns=named)
-    table = read_table(path, ROLES, options.lacking(_REQUIRED, "type"), options, WATCHED)
+    table = read_table(path, ROLES, options.lacking(_REQUIRED, "type"), options)
     decisions = read_decisions(table)
     types, names = _types(table)
     _refuse_counts(table, types, decisions)

@@ -45,9 +45,8 @@ def with_stock(
     """
     given = Options.of(**reading)
     options = Options({}, given.stock_columns, given.encoding, decimal=given.decimal)
-    watched = {"product", "item", "sku", "stock", "article", "id", "name", "code"}
     required = {role: f"name it with --stock-column {role}=NAME" for role in _ROLES}
-    table = read_table(path, _ROLES, required, options, watched, naming="stock_columns")
+    table = read_table(path, _ROLES, required, options, naming="stock_columns")
     units = added_up(table, ["capacity"]).get("capacity", np.zeros(0))
     settle(table)
     stocked = table.columns["capacity"]

@@ -19,14 +19,13 @@ from graceperiod.tools.tables.statuses import never_sold
 from graceperiod.tools.tables.stop import settle
 from graceperiod.tools.tables.table import Table, read_table
 from graceperiod.tools.tables.tally import Sieve, Tally
-from graceperiod.tools.tables.time_columns import WATCHED
 from graceperiod.tools.tables.values import Column, labels
 
 from .cancellations import net_quantities
-from .discounts import DISCOUNT, discounted
+from .discounts import discounted
 from .money import Earnings, read_earnings
 from .money_checks import check_money
-from .orders import ORDER, Orders
+from .orders import Orders
 from .stays import refuse_bookings
 
 PRODUCT = role(
@@ -50,7 +49,6 @@ ROLES = {
     "total": TOTAL,
     **dict.fromkeys(["date", "status", "discount", "order", "currency", "stay"], BY_CONTENT),
 }
-_WATCHED = {*WATCHED, *DISCOUNT, *ORDER.names, "product", "item", "sku", "stock", "article"}
 _REQUIRED = {
     "customer": "name it with --column customer=NAME. A receipt or order id will do",
     "product": "name what was sold with --column product=NAME",
@@ -140,7 +138,7 @@ def _after_cancellations(
 
 def read_transactions(path: Source, columns: Any = None, **reading: Any) -> Transactions:
     options = Options.of(columns=columns, **reading)
-    table = read_table(path, ROLES, options.lacking(_REQUIRED, "quantity"), options, _WATCHED)
+    table = read_table(path, ROLES, options.lacking(_REQUIRED, "quantity"), options)
     refuse_bookings(table)
     customer, customers = _customers(table)
     product, products = labels(_naming(table, "product"), _PLACEHOLDERS)

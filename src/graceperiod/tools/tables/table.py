@@ -1,9 +1,8 @@
 """The one table reader: from a file or DataFrame to its columns, by role."""
 
-import re
 from array import array
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import islice
@@ -17,13 +16,11 @@ from graceperiod.model.instance import Array
 
 from .formats import MOST_ROWS, Rows, Source, layouts
 from .header import TITLE_ROWS, Chosen, Header, Roles, find_header, is_empty, places_of
-from .names import words
 from .options import Options
-from .values import Column, combined, is_numeric, numbers, text
+from .values import Column, combined, numbers, text
 
 _BATCH = 250  # rows, which then stay in the processor's cache
 _SAMPLE = 2_000  # rows, for a first look at a column
-_WHEN = re.compile(r"\d:\d\d|\d[-/.] ?\w+[-/.] ?\d|\d{8}|[a-z]{3}\.? \d{1,4}\b|\d年", re.IGNORECASE)
 
 
 @dataclass
@@ -43,9 +40,9 @@ class Table:
     chosen: dict[str, list[Column]] = field(default_factory=dict)
     """The user's own choices. An empty list says that no column plays the role."""
     others: list[Column] = field(default_factory=list)
-    """Columns with no role that might yet matter."""
+    """The columns with no role."""
     shown: list[Column] = field(default_factory=list)
-    """The columns that a stop may show. Free text has only its first rows."""
+    """The columns that a stop may show."""
     dropped: Counter[str] = field(default_factory=Counter)
     """Rows of the file that are not in the table, by reason."""
     warnings: list[str] = field(default_factory=list)
@@ -153,31 +150,15 @@ def _place_for(option: str, name: Any, header: Header, source: str) -> int:
     return places[0][0]
 
 
-def _is_free_text(name: str, values: Collection[Any], watched: Collection[str]) -> bool:
-    """Such a column plays no role, and would only fill the memory."""
-    if len(values) < 200 or not words(name).isdisjoint(watched):
-        return False
-    sample = list(islice(values, 100))
-    return not is_numeric(sample) and sum(bool(_WHEN.search(str(c)[:60])) for c in sample) <= 50
-
-
-def _columns(
-    rows: Rows, header: Header, places: Sequence[int], watched: Collection[str]
-) -> dict[int, Column]:
-    """The columns at `places`. An unused one is cut short once it turns out to be free text."""
-    names = header.names
+def _columns(rows: Rows, header: Header, places: Sequence[int]) -> dict[int, Column]:
     read = {k: (dict[Any, int](), array("i")) for k in places}
-    going_on, lines = dict(read), array("q")
+    lines = array("q")
     while batch := list(islice(rows, _BATCH)):
         lines.extend(line for line, _ in batch)
-        for k, (seen, codes) in going_on.items():
+        for k, (seen, codes) in read.items():
             codes.extend([seen.setdefault(row[k], len(seen)) for _, row in batch])
-        if len(lines) % (20 * _BATCH) == 0:
-            for k in set(going_on) - set(header.used):
-                if _is_free_text(names[k], read[k][0], watched):
-                    del going_on[k]
     return {
-        k: Column(names[k], list(seen), np.asarray(codes), np.asarray(lines))
+        k: Column(header.names[k], list(seen), np.asarray(codes), np.asarray(lines))
         for k, (seen, codes) in read.items()
     }
 
@@ -209,7 +190,6 @@ def read_table(
     roles: Roles,
     required: Mapping[str, str],
     options: Options | None = None,
-    watched: Collection[str] = (),
     naming: str = "columns",
     private: bool = False,
 ) -> Table:
@@ -217,7 +197,6 @@ def read_table(
 
     Args:
         required: the roles to ask for, each with how to supply it. "price|total" asks for either.
-        watched: words for which a column of free text is still kept among the `others`.
         naming: the option that names the columns.
         private: keep no other column, and never show any: the header might be somebody's answers.
     """
@@ -242,7 +221,7 @@ def read_table(
     unwanted = {_place_for("--ignore", name, header, source) for name in ignored}
     unused = [k for k in range(len(header.cells)) if k not in {*header.used, *unwanted}]
     try:
-        read = _columns(rows, header, [*header.used, *([] if private else unused)], watched)
+        read = _columns(rows, header, [*header.used, *([] if private else unused)])
         table.rows = max((len(column.lines) for column in read.values()), default=0)
         if not table.rows:
             raise InputError(
@@ -253,6 +232,6 @@ def read_table(
     by_role = {role: [read[k] for k, *_ in parts] for role, parts in header.found.items()}
     table.columns = {role: combined(columns) for role, columns in by_role.items()}
     table.chosen = {role: by_role.get(role, []) for role in chosen}
-    table.others = [read[k] for k in unused if k in read and len(read[k].codes) == table.rows]
+    table.others = [read[k] for k in unused if k in read]
     table.shown = [] if private else [read[k] for k in sorted(read)]
     return table

@@ -34,7 +34,6 @@ _DURATION = set("lead wait waiting duration elapsed response travel processing s
 _MONTHS = {name[:3].casefold(): k for k, name in enumerate(calendar.month_name) if k}
 # A Unix time, or a spreadsheet's date and time, which is finer than a price would be.
 _EXACT_STAMP = re.compile(r"1[1-9]\d{8}|20\d{12}|\d\d[,.]?\d{3}[.,]\d{3}")
-WATCHED = _TIME | COUNTER | {*_PARTS, "id", "no", "number"}
 
 Way = list[Column]
 """A way to order the rows: its columns, the most significant first. Empty for the file's order."""
@@ -77,7 +76,7 @@ def nearest(ways: list[Way], to: Way) -> list[Way]:
 
 def is_named_for_the_request(way: Way) -> bool:
     """As "Booked on" and "order_date" are, and "Pickup" is not."""
-    return words_of(way) <= WATCHED | _NEUTRAL
+    return words_of(way) <= {*_TIME, *COUNTER, *_PARTS, *_NEUTRAL, "id"}
 
 
 def _says_when(column: Column) -> bool:
