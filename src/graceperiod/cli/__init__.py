@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from graceperiod import __version__
 from graceperiod.errors import InputError, NotebookError
 
-from . import bookings, notebooks, own_files
+from . import notebooks, own_files
 from .options import BAD_INPUT, FOUND, INTERNAL, INTERRUPTED, reading_options, without_reading
 
 
@@ -18,8 +18,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for group in (notebooks, own_files, bookings):
-        group.add_commands(commands)
+    notebooks.add_commands(commands)
+    own_files.add_commands(commands)
     return parser
 
 

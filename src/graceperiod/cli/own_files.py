@@ -1,4 +1,4 @@
-"""The commands for a seller's sales and logs: `study` and `audit`."""
+"""The commands for a seller's files: `study`, `bookings` and `audit`."""
 
 import argparse
 import json
@@ -17,6 +17,15 @@ def run_study(args: argparse.Namespace) -> int:
     return 0
 
 
+def run_bookings(args: argparse.Namespace) -> int:
+    from graceperiod.book.reports.bookings import report_on_bookings
+
+    names = ("capacity", "types", "alphas", "delta", "replications", "seed")
+    options = {name: getattr(args, name) for name in names}
+    print(f"Open {report_on_bookings(args.file, args.out, reading_options(args), **options)}")
+    return 0
+
+
 def run_audit(args: argparse.Namespace) -> int:
     from graceperiod.tools.logs.log_audit import audit_log
 
@@ -27,14 +36,35 @@ def run_audit(args: argparse.Namespace) -> int:
     return FOUND if result.violated else 0
 
 
+def _add_report(add: Any, out: str, types: int, alphas: str, delta: str) -> None:
+    """The flags that both reports have, with each one's defaults."""
+    add("--out", type=Path, default=Path(out), metavar="DIR", help=f"default: {out}")
+    add("--types", type=int, default=types, help=f"the most customer types (default: {types})")
+    add("--alpha", type=float, nargs="+", action="extend", dest="alphas", help=f"default: {alphas}")
+    add("--delta", type=float, help=f"default: {delta}")
+    add("--replications", type=int, default=30, help="default: 30")
+    add("--seed", type=int, default=0)
+
+
+def _add_bookings(commands: Any) -> None:
+    about = "report what fairness would cost a hotel, a flight or a train, from its bookings"
+    bookings = new_command(commands, "bookings", run_bookings, about)
+    add = bookings.add_argument
+    add("file", type=Path, metavar="FILE", help="a row for each booking, with its date of stay")
+    add("--capacity", type=parsed_value, required=True, metavar="N", help="rooms or seats a date")
+    _add_report(add, "bookings", 8, alphas="0.05 0.1 0.3", delta="0.01")
+    bookings.set_defaults(delta=0.01)
+    roles = "date, booked or lead, nights or until, type, price or total, quantity, status"
+    add_reading(bookings, roles, "status")
+
+
 def _add_study(commands: Any) -> None:
     study = new_command(
         commands, "study", run_study, "report what fairness would cost on your own data"
     )
     add = study.add_argument
     add("file", type=Path, metavar="FILE", help="transactions, or an instance file")
-    add("--out", type=Path, default=Path("study"), metavar="DIR", help="default: study")
-    add("--types", type=int, default=20, help="customer types to look for (default: 20)")
+    _add_report(add, "study", 20, alphas="0.02 0.05 0.1 0.2 0.3", delta="1 ÷ horizon")
     add("--groups", type=int, default=40, help="product groups to look for (default: 40)")
     add(
         "--horizon",
@@ -46,10 +76,6 @@ def _add_study(commands: Any) -> None:
         type=parsed_value,
         help="file of product and stock, or share of demand (default: 0.7)",
     )
-    add("--alpha", type=float, nargs="+", action="extend", dest="alphas", help="values to compare")
-    add("--delta", type=float, help="default: 1 ÷ horizon")
-    add("--replications", type=int, default=30, help="default: 30")
-    add("--seed", type=int, default=0)
     add("--scheduler", **SCHEDULER)
     add = add_reading(
         study,
@@ -84,4 +110,5 @@ def _add_audit(commands: Any) -> None:
 
 def add_commands(commands: Any) -> None:
     _add_study(commands)
+    _add_bookings(commands)
     _add_audit(commands)
