@@ -79,11 +79,8 @@ def longest_wait(gate, work):
 def long_record(folder, rows=1_000_000):
     """The record is written directly, as a million decisions would take minutes."""
     empty, path = gp.Gate(market(T), FAIRNESS, 0), folder / "long.db"
-    pages = (
-        [record.Entry("decide", f"id-{start + k}", "type 0", 1.0, "accepted") for k in range(1000)]
-        for start in range(0, rows, 1000)
-    )
-    store_tables.create(path, empty._state.settings, empty._state.to_bytes(), pages)
+    entries = [record.Entry("decide", f"id-{k}", "type 0", 1.0, "accepted") for k in range(rows)]
+    store_tables.create(path, empty._state.settings, empty._state.to_bytes(), entries)
     gate = gp.Gate.load(path)
     print(f"With {rows:,} requests:")
     print("  opening:", longest_wait(gate, lambda: gp.Gate.load(path)))

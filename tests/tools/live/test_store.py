@@ -14,7 +14,7 @@ import pytest
 from cases import MARKETS, STORED, fairness_for, one_run
 
 import graceperiod as gp
-from graceperiod.tools.live import record, store_tables
+from graceperiod.tools.live import store_tables
 
 SHOP = gp.Instance([3, 1], [[2], [1]], [2500], type_names=["pair", "single"])
 SMALL_SHOP = SHOP.replace(capacity=[600])
@@ -197,8 +197,6 @@ def test_two_gates_on_one_store_run_best_fair_as_the_simulator_does(path, method
 
 
 def test_a_backup_holds_the_whole_record_also_after_a_spell_in_memory(path, monkeypatch):
-    for module in (record, store_tables):
-        monkeypatch.setattr(module, "PAGE", 20)
     gate, backup = gp.Gate(SHOP, FAIRNESS, 1, store=path), path.with_suffix(".json")
     for k in range(50):
         gate.decide(k % 2, k % 3 > 0, request_id=k if k % 10 == 0 else None)

@@ -264,26 +264,6 @@ def test_a_store_that_stays_locked_says_so_and_holds_up_no_other(path, monkeypat
     assert gate.decide(0) and gate.remaining == [4999]
 
 
-def test_requests_go_on_while_the_record_is_read(path, monkeypatch):
-    monkeypatch.setattr(store_tables, "PAGE", 10)
-    gate = sell(opened(path), range(15))
-    answered, read_pages = [], gate._record.pages
-
-    def with_requests_between(pages):
-        for page in pages:
-            thread = threading.Thread(target=lambda: answered.append(gate.decide(0)), daemon=True)
-            thread.start()
-            thread.join(10)
-            assert not thread.is_alive()
-            yield page
-
-    monkeypatch.setattr(gate._record, "pages", lambda: with_requests_between(read_pages()))
-    assert len(gate.decisions()) == 15
-    backup = gp.Gate.from_json(gate.to_json())
-    assert len(backup.decisions()) == 5000 - backup.remaining[0] == 17
-    assert answered == [True] * 4
-
-
 @needs_fork
 def test_no_sale_is_lost_while_other_threads_copy_load_and_save_the_store(path):
     def worker():

@@ -5,7 +5,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from numbers import Real
 from pathlib import Path
@@ -126,7 +126,7 @@ class Gate:
         self._resources = {name: j for j, name in enumerate(self.instance.resource_names)}
 
     def _create_store(self, path: StrPath) -> None:
-        create(path, self._state.settings, self._state.to_bytes(), self._record.pages())
+        create(path, self._state.settings, self._state.to_bytes(), self._record.entries())
 
     def _open(self, store: Store, asked: settings.Settings) -> None:
         """Continue from a store, if it was made with the settings asked for."""
@@ -301,8 +301,10 @@ class Gate:
             raise InputError("only a gate with a store keeps a record of its decisions")
         with self._turn(write=False):
             periods = self._state.period
-            pages = self._record.pages()
-        frame, recorded = decisions_frame(pages)
+            entries = self._record.entries()
+        frame = decisions_frame(entries)
+        skipped = (argument for action, _, _, argument, *_ in entries if action == "skip")
+        recorded = len(frame) + int(sum(skipped))
         if recorded < periods:
             warnings.warn(
                 f"The record lacks {periods - recorded:,} of the gate's {periods:,} periods, from "
@@ -314,14 +316,13 @@ class Gate:
 
     def close(self) -> None:
         """Not needed, as a gate holds no file between requests. It can be used afterwards."""
-        self._record.close()
+        with suppress(StoreError), self._turn(write=False):
+            pass  # which folds in any journal that a crashed process has left
 
     def to_json(self) -> str:
         """Everything needed to continue, and the record. It holds the seed, so keep it private."""
         with self._turn(write=False):
-            snapshot = saved.snapshot(self._state, self._record.keeps_all)
-            pages = self._record.pages()
-        return saved.to_text(snapshot, pages)
+            return saved.to_text(self._state, self._record)
 
     @classmethod
     def from_json(cls, text: str) -> "Gate":
@@ -373,12 +374,12 @@ class Gate:
         if not path.exists():
             self._create_store(path)
         period = self._state.period
-        pages = self._record.pages()
+        entries = self._record.entries()
         self._open(Store(path), self._state.settings)
         with self._turn(write=False):
-            stored = (tuple(entry) for page in self._record.pages() for entry in page)
+            stored = iter(self._record.entries())
         # Each search goes on where the last one ended, so this also compares their order.
-        has_entries = all(tuple(entry) in stored for page in pages for entry in page)
+        has_entries = all(entry in stored for entry in entries)
         if not has_entries or self._state.period < period:
             raise StoreError(
                 f"{path} exists, and lacks requests that the saved gate has answered. It is "

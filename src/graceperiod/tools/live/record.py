@@ -4,7 +4,6 @@ import threading
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .forks import awaited_by_forks
@@ -13,7 +12,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ACTIONS = ("decide", "release", "no purchase", "restock", "skip")
-PAGE = 5_000  # entries read at a time, so that requests need not wait for a long record
 
 
 class Entry(NamedTuple):
@@ -27,7 +25,7 @@ class Entry(NamedTuple):
     resource: str | None = None
 
 
-Page = Sequence[Sequence[Any]]
+Rows = Sequence[Sequence[Any]]
 """Consecutive entries, each as its fields in order."""
 
 
@@ -37,7 +35,7 @@ class Position(NamedTuple):
     length: int = 0
     checksum: int = 0
 
-    def after(self, entries: Page) -> "Position":
+    def after(self, entries: Rows) -> "Position":
         lines = [
             f"{action}|{request_id}|{subject}|{argument}|{reason}|{resource}\n"
             for action, request_id, subject, argument, reason, resource in entries
@@ -73,36 +71,23 @@ class MemoryRecord:
         if entry.request_id or self.keeps_all:
             self._entries.append(entry)
 
-    def pages(self) -> Iterator[Page]:
-        """The entries up to now. They may be read after the turn has ended."""
-        length = len(self._entries)
-        return (self._entries[k : min(k + PAGE, length)] for k in range(0, length, PAGE))
-
-    def close(self) -> None:
-        """It holds no file."""
+    def entries(self) -> Rows:
+        return list(self._entries)
 
 
-def decisions_frame(pages: Iterable[Page]) -> tuple["pd.DataFrame", int]:
-    """The decisions among these entries, and the number of periods that the entries cover."""
+def decisions_frame(rows: Rows) -> "pd.DataFrame":
+    """The decisions among these entries, as `audit_log` takes them."""
     import pandas as pd
 
     text = pd.Series([""]).dtype  # which depends on the version of pandas
-    parts = []
-    periods = 0
-    for page in chain([[]], pages):  # the empty page gives an empty record its columns
-        entries = [Entry(*row) for row in page]
-        decided = [entry for entry in entries if entry.action == "decide"]
-        periods += len(decided)
-        periods += sum(int(entry.argument) for entry in entries if entry.action == "skip")
-        columns = {
-            "type": pd.Series([entry.subject for entry in decided], dtype=text),
-            "accepted": pd.Series([entry.reason == "accepted" for entry in decided], dtype=bool),
-            "wanted": pd.Series([entry.argument == 1 for entry in decided], dtype=bool),
-            "reason": pd.Series([entry.reason for entry in decided], dtype=text),
-            "resource": pd.Series([entry.resource for entry in decided], dtype=text),
-            "request_id": pd.Series([entry.request_id for entry in decided], dtype=text),
-        }
-        parts.append(pd.DataFrame(columns))
-    frame = pd.concat(parts, ignore_index=True)
-    frame.insert(0, "order", frame.index + 1)
-    return frame, periods
+    decided = [entry for entry in map(Entry._make, rows) if entry.action == "decide"]
+    columns = {
+        "order": pd.Series(range(1, len(decided) + 1), dtype="int64"),
+        "type": pd.Series([entry.subject for entry in decided], dtype=text),
+        "accepted": pd.Series([entry.reason == "accepted" for entry in decided], dtype=bool),
+        "wanted": pd.Series([entry.argument == 1 for entry in decided], dtype=bool),
+        "reason": pd.Series([entry.reason for entry in decided], dtype=text),
+        "resource": pd.Series([entry.resource for entry in decided], dtype=text),
+        "request_id": pd.Series([entry.request_id for entry in decided], dtype=text),
+    }
+    return pd.DataFrame(columns)

@@ -2,31 +2,24 @@
 
 import json
 import math
-from collections.abc import Iterable
 from typing import Any
 
 from graceperiod.errors import InputError, whole_number
 from graceperiod.files import check_format, parse_json
 
 from .gate_state import MOST_PERIODS, GateState
-from .record import ACTIONS, Entry, MemoryRecord, Page
+from .record import ACTIONS, Entry, MemoryRecord
 from .settings import from_stored
+from .store import Store
 
 FORMAT = "graceperiod-gate"
 VERSION = 3
 
 
-def snapshot(state: GateState, keeps_all: bool) -> dict[str, Any]:
-    """All of the document but its record."""
-    now = {"period": state.period, "state": state.to_lists(), "keeps_all": keeps_all}
-    return {"format": FORMAT, "version": VERSION} | state.settings | now
-
-
-def to_text(snapshot: dict[str, Any], pages: Iterable[Page]) -> str:
-    """The record is encoded a page at a time, as no other thread can run during `json.dumps`."""
-    head = json.dumps(snapshot, allow_nan=False, sort_keys=True).removesuffix("}")
-    entries = ", ".join(json.dumps(page)[1:-1] for page in pages)
-    return f'{head}, "answered": [{entries}]}}'
+def to_text(state: GateState, record: MemoryRecord | Store) -> str:
+    now = {"period": state.period, "state": state.to_lists(), "keeps_all": record.keeps_all}
+    document = {"format": FORMAT, "version": VERSION} | state.settings | now
+    return json.dumps(document | {"answered": record.entries()}, allow_nan=False, sort_keys=True)
 
 
 def from_text(text: str) -> tuple[GateState, MemoryRecord]:

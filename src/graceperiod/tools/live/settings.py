@@ -44,9 +44,7 @@ def asked_for(
         "best": policy is not None,
     }
     if policy:
-        return settings | {
-            "trust": "rates",
-        }
+        return settings | {"trust": "rates"}
     return settings | {"trust": trust, "band": float(band)}
 
 

@@ -11,18 +11,15 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from threading import RLock
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from graceperiod.files import StrPath, as_path, check_format
 
 from . import bookmark, sigterm, store_tables as tables
 from .bookmark import Bookmark
 from .forks import awaited_by_forks
-from .record import Entry, Page, Position, decisions_frame
+from .record import Entry, Position, Rows
 from .store_tables import StoreError as StoreError, is_store as is_store
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def _fault(error: Exception) -> str:
@@ -57,9 +54,7 @@ class Store:
         self._in_use = False
         self._position = Position()  # the furthest that we have seen the record committed
         with self.turn(write=False):
-            pass
-        for _ in self.pages():  # reading them checks them
-            pass
+            self.entries()  # reading them checks them
 
     @contextmanager
     def _alone(self, write: bool) -> Iterator[tuple[Path, Bookmark]]:
@@ -157,29 +152,9 @@ class Store:
         self._end = self._end.after([entry])
         tables.append(self._db, entry, state(), self._end)
 
-    def pages(self) -> Iterator[Page]:
-        """The entries up to the last turn, checked against their checksum.
-
-        A record only grows, so each page is read by itself, and requests go on in between.
-        """
-        return self._pages_until(self._position)
-
-    def _pages_until(self, end: Position) -> Iterator[Page]:
-        position = Position()
-        while position.length < end.length:
-            with self.turn(write=False):
-                page = tables.page(self._db, position.length, end.length)
-            position = position.after(page)
-            yield page
-        if position != end:
-            fault = _fault(sqlite3.DatabaseError("its record does not match its checksum"))
-            raise StoreError(f"{self.path} {fault}.")
-
-    def decisions(self) -> "pd.DataFrame":
-        """The decisions that it held when it was opened, for a reader that needs no gate."""
-        return decisions_frame(self.pages())[0]
-
-    def close(self) -> None:
-        """Nothing is open, but a crashed process may have left a journal to fold in."""
-        with suppress(StoreError), self.turn(write=False):
-            pass
+    def entries(self) -> Rows:
+        """The whole record, checked against its checksum."""
+        rows = tables.entries(self._db, 0, self._position.length)
+        if Position().after(rows) != self._position:
+            raise sqlite3.DatabaseError("its record does not match its checksum")
+        return rows

@@ -7,7 +7,6 @@ import sqlite3
 import tempfile
 import uuid
 import zlib
-from collections.abc import Iterable
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from graceperiod.files import StrPath
 
 from .bookmark import WAIT
 from .forks import NO_FORK
-from .record import PAGE, Entry, Page, Position
+from .record import Entry, Position, Rows
 
 FORMAT = "graceperiod-gate-store"
 VERSION = 2
@@ -100,7 +99,7 @@ def is_store(path: object) -> bool:
         return getattr(error, "sqlite_errorname", "") == "SQLITE_CORRUPT"
 
 
-def create(path: StrPath, chosen: dict[str, Any], arrays: bytes, past: Iterable[Page]) -> None:
+def create(path: StrPath, chosen: dict[str, Any], arrays: bytes, past: Rows) -> None:
     """Build a store aside and link it into place. If another process was first, its store stays."""
     target = Path(os.path.realpath(path))
     if has_journal(target) and not target.exists():
@@ -120,15 +119,12 @@ def create(path: StrPath, chosen: dict[str, Any], arrays: bytes, past: Iterable[
         raise StoreError(f"cannot create the store {path}: {error}") from None
 
 
-def _fill(db: sqlite3.Connection, document: str, arrays: bytes, past: Iterable[Page]) -> None:
+def _fill(db: sqlite3.Connection, document: str, arrays: bytes, past: Rows) -> None:
     db.executescript(f"BEGIN; {_TABLES}")
     db.execute("INSERT INTO settings VALUES (?, ?)", (document, zlib.crc32(document.encode())))
     db.execute("INSERT INTO state VALUES (0, ?, ?)", (arrays, zlib.crc32(arrays)))
-    position = Position()
-    for entries in past:
-        db.executemany(_ADD_ENTRY, entries)
-        position = position.after(entries)
-    db.execute(_SET_CHECKSUM, position)
+    db.executemany(_ADD_ENTRY, past)
+    db.execute(_SET_CHECKSUM, Position().after(past))
     db.execute("COMMIT")
     db.execute("PRAGMA journal_mode = WAL")
 
@@ -191,16 +187,16 @@ def append(db: sqlite3.Connection, entry: Entry, arrays: bytes, end: Position) -
     db.execute(_SET_CHECKSUM, end)
 
 
-def page(db: sqlite3.Connection, after: int, last: int) -> Page:
+def entries(db: sqlite3.Connection, after: int, last: int) -> Rows:
     query = f"{_ENTRIES} WHERE number > ? AND number <= ? ORDER BY number"
-    rows = db.execute(query, (after, min(after + PAGE, last))).fetchall()
-    if len(rows) != min(PAGE, last - after):
+    rows = db.execute(query, (after, last)).fetchall()
+    if len(rows) != last - after:
         raise sqlite3.DatabaseError("its record has a gap")
     return rows
 
 
 def read_on(db: sqlite3.Connection, position: Position, last: int) -> Position:
     """`position`, moved on to entry number `last`."""
-    while position.length < last:
-        position = position.after(page(db, position.length, last))
-    return position
+    if position.length >= last:
+        return position
+    return position.after(entries(db, position.length, last))

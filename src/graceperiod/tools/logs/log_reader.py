@@ -1,6 +1,5 @@
 """A log of decisions: time or order, customer type, and accepted or not."""
 
-from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
+from graceperiod.tools.live.record import decisions_frame
 from graceperiod.tools.live.store import Store, is_store
 from graceperiod.tools.tables.formats import Source
 from graceperiod.tools.tables.names import BY_CONTENT, role
@@ -117,8 +117,10 @@ def _unread(types: Array, decisions: Array, lost: Array, keep: Array) -> Array:
 def read_log(path: Source, **reading: Any) -> Log:
     options = Options.of(**reading)
     if is_store(path):
-        with closing(Store(path)) as store:
-            path = store.decisions()[["order", "type", "accepted"]]
+        store = Store(path)
+        with store.turn(write=False):
+            entries = store.entries()
+        path = decisions_frame(entries)[["order", "type", "accepted"]]
     named = {"time" if r in ("order", "date") else r: n for r, n in options.columns.items()}
     options = replace(options, columns=named)
     table = read_table(path, ROLES, options.lacking(_REQUIRED, "type"), options)
