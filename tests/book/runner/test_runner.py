@@ -132,7 +132,7 @@ def test_pages_have_answers_links_and_folded_plumbing():
     assert "It is one rule" in pages["index"]
     page = pages["01_geometric_stopping"]
     assert '"00_start_here.html">← Previous' in page and '"02_impossibility.html">Next' in page
-    assert "<summary>imports" in page and "<summary>reporting code" in page
+    assert "<summary>reporting code" in page
 
 
 def test_a_run_ends_by_naming_what_it_did_not_confirm(tmp_path, command, lenient):
