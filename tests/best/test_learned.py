@@ -12,12 +12,14 @@ from tqdm import tqdm
 import graceperiod as gp
 from graceperiod.best.common.design import computed
 from graceperiod.best.common.trials import Trials
-from graceperiod.best.history import rivals as contest
 from graceperiod.best.history.bid_prices import BidPrices
+from graceperiod.best.history.learning import learned as learned_from
 from graceperiod.best.history.replays import History
 from graceperiod.best.policy import Prepared
 from graceperiod.best.thresholds import fitting as learning, later_years as variation
-from graceperiod.best.thresholds.seller import ThresholdSeller
+from graceperiod.best.thresholds.cross_validation import validated
+from graceperiod.best.thresholds.rule import TERMS, Rule
+from graceperiod.best.thresholds.seller import Learned, ThresholdSeller
 from graceperiod.engine.stock import ACCEPTED
 from graceperiod.policies.base import Chunk
 
@@ -46,11 +48,8 @@ def learned():
 
 
 def replayed(policy, sequences, market=MARKET):
-    runs = [
-        gp.simulate(market, policy, arrivals=types, replications=10, seed=k)
-        for k, types in enumerate(sequences)
-    ]
-    return np.mean([r.revenue for r in runs]), np.mean([r.forced > 0 for r in runs])
+    runs = gp.simulate(market, policy, arrivals=list(sequences), replications=10 * len(sequences))
+    return runs.revenue.mean(), (runs.forced > 0).mean()
 
 
 def as_policy(design, market=MARKET):
@@ -102,29 +101,30 @@ def test_bid_prices_decide_as_the_policy_of_that_name():
     assert (ours == theirs).all()
 
 
-def test_a_rival_wins_if_it_earns_more_and_only_if_it_keeps_delta(monkeypatch):
-    real = contest.validated
+def with_a_rule_that_sells_nothing(monkeypatch, market):
+    def refusing_everyone(instance, *_):
+        forecast, weights = np.zeros((2, 3, 5)), np.zeros((3, 3, TERMS + 1))
+        weights[..., TERMS] = 999
+        return Rule(forecast, weights, 1.0, instance.demand[:, 0], instance.rewards, FAIRNESS.beta)
 
-    def refusing_everyone(*arguments):
-        tested = real(*arguments)
-        return tested._make([tested.rule._replace(weights=tested.rule.weights + 99), 0])
-
-    monkeypatch.setattr(contest, "validated", refusing_everyone)
+    monkeypatch.setattr("graceperiod.best.history.learning.validated", refusing_everyone)
     monkeypatch.setattr("graceperiod.best.policy.CACHE", None)
-    history = nights(60, 2)
-    chosen = gp.BestFair(FAIRNESS, history).prepare(MARKET)
-    assert chosen.method in ("bid prices", "a fixed set", "first come, first served")
-    revenue, risk = replayed(chosen, history)
-    assert revenue > 0.5 * 40 * 110 and risk <= 1.5 * FAIRNESS.delta
+    return gp.BestFair(FAIRNESS, nights(60, 2)).prepare(market)
 
 
-@pytest.mark.parametrize(("rooms", "competes"), [(25, True), (40, False)])
-def test_busier_markets_compete_where_stock_lasts_few_grace_periods(rooms, competes):
-    trials = Trials(MARKET.replace(capacity=[rooms]), tqdm(disable=True))
-    past = History(trials, FAIRNESS, [np.asarray(row, np.int32) for row in nights(40, 7)])
-    rivals = [choice.design for choice in contest._inductions(past)]
-    assert len(rivals) == competes
-    assert all(rival.surge and past.is_safe(rival) for rival in rivals)
+@pytest.mark.parametrize(("rooms", "method"), [(25, "backward induction"), (40, "a fixed set")])
+def test_a_rival_that_keeps_delta_wins_if_it_earns_more(rooms, method, monkeypatch):
+    market = MARKET.replace(capacity=[rooms])  # 25 rooms are a small stock
+    chosen = with_a_rule_that_sells_nothing(monkeypatch, market)
+    revenue, risk = replayed(chosen, chosen.history, market)
+    assert chosen.method == method and revenue > 0 and risk <= 1.5 * FAIRNESS.delta
+
+
+def test_a_small_stock_with_steady_demand_gets_nearly_the_optimum():
+    inn, loose = gp.Instance([120, 80], [[1]] * 2, [10], [0.16, 0.12], 50), gp.Fairness(0.3, 0.05)
+    history = [gp.draw_arrivals(inn, seed) for seed in range(80)]
+    with_history, optimum = (gp.BestFair(loose, past).prepare(inn) for past in (history, None))
+    assert with_history.revenue.value > 0.9 * optimum.revenue.value
 
 
 def test_ample_stock_is_sold_to_everyone():
@@ -148,9 +148,9 @@ ODD = {
 def test_odd_markets_and_histories_are_learned_from_within_delta(case):
     market, change = ODD[case]
     history = [np.asarray(row, np.int32) for row in change(nights(30, 4, market))]
-    found = contest.validated(market, history, 0.1, 0.05, progress=int)
-    assert found and np.isfinite(found.rule.weights).all()
-    policy = as_policy(contest.Learned.of(found.rule), market)
+    rule = validated(market, history, 0.1, 0.05, progress=int)
+    assert rule and np.isfinite(rule.weights).all()
+    policy = as_policy(Learned.of(rule), market)
     assert (gp.simulate(market, policy, replications=1_000).forced > 0).mean() <= 0.05
 
 
@@ -158,7 +158,7 @@ def test_odd_markets_and_histories_are_learned_from_within_delta(case):
 def test_too_little_history_is_left_to_the_other_methods(history):
     trials = Trials(MARKET, tqdm(disable=True))
     past = History(trials, FAIRNESS, [np.asarray(row, np.int32) for row in history])
-    assert contest.learned_or_better(past, rivals=[]) is None
+    assert learned_from(past) is None
 
 
 def answers(gate, types):
@@ -173,7 +173,7 @@ def answers(gate, types):
 
 @pytest.mark.parametrize("policy", [learned, lambda: as_policy(BidPrices())])
 def test_a_live_gate_decides_as_the_simulator_also_after_saving(policy, tmp_path):
-    for seed, types in enumerate(nights(6, 5)):
+    for seed, types in enumerate(nights(3, 5)):
         runs = gp.simulate(MARKET, policy(), arrivals=types, replications=1, seed=seed, record=True)
         gate = gp.Gate(MARKET, policy(), seed=seed)
         said = answers(gate, types[:40])

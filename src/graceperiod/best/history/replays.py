@@ -3,31 +3,31 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from graceperiod.best.common.design import Choice, Design, computed
 from graceperiod.best.common.effort import Budget, planner_budget, steering_seconds
-from graceperiod.best.common.forecast import Surge, surges
+from graceperiod.best.common.forecast import Surge
 from graceperiod.best.common.trials import Trials, foreseen_risk, risk_on
+from graceperiod.best.fixed_set import Holding
 from graceperiod.best.induction import exact
 from graceperiod.best.induction.exact import Induction
 from graceperiod.best.induction.goal_table import Table
 from graceperiod.best.planning import tuning
-from graceperiod.best.planning.planner import Planner
 from graceperiod.best.planning.pricing import Pricing
 from graceperiod.estimates import Estimate
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array
 from graceperiod.policies.guarded_gate import GuardedGate
 
-Candidate = TypeVar("Candidate")
+Built = tuple[Design, GuardedGate]
 _FORCED_REPLAYS = 60  # expected, at a risk of δ
 _MOST_REPLAYS = 30_000
 _MOST_PERIODS = 20_000_000  # in all the replays of one seller
 _CAUTIONS = 1e-3, 1e5  # the range that is searched
 _HALVINGS = 7
+_STRETCHES = 10  # of the horizon, each with its own rates in a busier market
 
 
 class History:
@@ -36,47 +36,62 @@ class History:
         self.fairness = fairness
         self.sequences = sequences
 
-    def _replay_count(self, seller: GuardedGate) -> int:
-        if seller.setup.guarded:  # its δ is proved for any sequence, so a few are enough
-            return int(np.clip(1 / steering_seconds(self.trials.instance), 4, 90))
+    def _replay_count(self, design: Design) -> float:
+        instance = self.trials.instance
+        if isinstance(design, Holding) and (instance.purchase == 1).all():
+            return 1  # nothing is left to chance, so each sequence is replayed once
+        if design.holds_for_any_customers:  # its δ is proved for any sequence, so a few are enough
+            return np.clip(1 / steering_seconds(instance), 4, 90)
         count = min(_FORCED_REPLAYS / self.fairness.delta, _MOST_REPLAYS)
-        count = min(count, max(_MOST_PERIODS / self.trials.instance.periods, 2))
-        if isinstance(seller.adviser, Planner):
-            count = min(
-                count, max(planner_budget(self.trials.instance, self.fairness).tuning / 5, 2)
-            )
-        return int(count)
+        if isinstance(design, Pricing):
+            count = min(count, planner_budget(instance, self.fairness).tuning / 5)
+        return max(min(count, _MOST_PERIODS / instance.periods), 2)
 
-    def replay(self, seller: GuardedGate, seed: int = 0) -> Array:
-        return self.trials.replay(seller, self.sequences, self._replay_count(seller), seed)
+    def _replay(self, design: Design, seed: int = 0, seller: GuardedGate | None = None) -> Array:
+        seller = seller or design.seller(self.trials.instance, self.fairness)
+        return self.trials.replay(seller, self.sequences, int(self._replay_count(design)), seed)
 
     def risk(self, design: Design) -> Estimate:
         """The share of replays that are forced, with coins that played no part in the search."""
-        seller = design.seller(self.trials.instance, self.fairness)
-        return risk_on(self.replay(seller, self.trials.new_seed()))
+        return risk_on(self._replay(design, self.trials.new_seed()))
 
     def is_safe(self, design: Design) -> bool:
-        seller = design.seller(self.trials.instance, self.fairness)
-        return foreseen_risk(self.replay(seller)) <= self.fairness.delta
+        return foreseen_risk(self._replay(design)) <= self.fairness.delta
 
-    def _richest_safe(
-        self, build: Callable[[Surge, float], tuple[Candidate, GuardedGate] | None]
-    ) -> Candidate | None:
-        """The candidate that earns most on the history, among those that keep δ there.
+    def _surges(self) -> list[Surge]:
+        """Two busier markets to price the risk on. Which suits the history is found by trying.
+
+        In one, each type's customers still to come are as many as on its busiest past sequence. In
+        the other, all types are busier by half.
+        """
+        instance, types = self.trials.instance, self.trials.instance.n_types
+        edges = -(-np.arange(_STRETCHES + 1) * instance.periods // _STRETCHES)
+        lengths = np.maximum(np.diff(edges), 1)[:, None]
+        ahead = [
+            [np.bincount(past[edge:] + 1, minlength=types + 1)[1:] for edge in edges]
+            for past in self.sequences
+        ]
+        busiest = -np.diff(np.max(ahead, axis=0), axis=0) / lengths
+        usual = instance.expected_arrivals(edges[:-1], edges[1:]) / lengths
+        usual = np.maximum(usual, usual.mean(axis=0))  # a surge need not come on schedule
+        return [busiest.tolist(), (1.5 * usual).tolist()]
+
+    def _richest_safe(self, build: Callable[[Surge, float], Built | None]) -> Design | None:
+        """The design that earns most on the history, among those that keep δ there.
 
         `build(surge, caution)` makes one that prices its risk on a busier market, and the more
         dearly the greater the caution. For each market, bisection finds the least safe caution.
         """
-        safe: list[tuple[float, Candidate]] = []
-        for surge in surges(self.trials.instance, self.sequences):
+        safe: list[tuple[float, Design]] = []
+        for surge in self._surges():
             low, high = _CAUTIONS
             for _ in range(_HALVINGS):
                 caution = math.sqrt(low * high)
                 if built := build(surge, caution):
-                    candidate, seller = built
-                    replays = self.replay(seller)
+                    design, seller = built
+                    replays = self._replay(design, seller=seller)
                     if foreseen_risk(replays) <= self.fairness.delta:
-                        safe.append((replays["revenue"].mean(), candidate))
+                        safe.append((replays["revenue"].mean(), design))
                         high = caution
                         continue
                 low = caution
@@ -88,31 +103,35 @@ class History:
         if self.is_safe(design):
             return for_the_rates
         assert isinstance(design, Induction)
-        leg = exact.in_whole_units(instance, self.fairness.beta, design.gated, design.always)
-        assert leg is not None
+        layout = exact.in_whole_units(instance, self.fairness.beta, design.gated, design.always)
+        assert layout is not None
 
-        def build(surge: Surge, caution: float) -> tuple[Choice, GuardedGate] | None:
+        def build(surge: Surge, caution: float) -> Built | None:
             self.trials.bar.update()
             mu = caution * max(design.mu, for_the_rates.revenue.value)
-            solution = exact.solve(instance, leg, mu, surge)
+            solution = exact.solve(instance, layout, mu, surge)
             if solution.risk > self.fairness.delta:
                 return None
             cautious = replace(design, mu=mu, bold_mu=0.0, mix=0.0, surge=surge)
-            seller = exact.following(instance, self.fairness, Table(leg, solution.goals[None], 0.0))
-            return computed(cautious, solution.revenue, solution.risk), seller
+            table = Table(layout, solution.goals[None], 0.0)
+            return cautious, exact.following(instance, self.fairness, table)
 
-        return self._richest_safe(build)
+        safe = self._richest_safe(build)
+        if not isinstance(safe, Induction):
+            return None
+        solution = exact.solve(instance, layout, safe.mu, safe.surge, keep_goals=False)
+        return computed(safe, solution.revenue, solution.risk)
 
     def cautious_planner(self, budget: Budget) -> Choice | None:
         """A planner that is safe on the history, and certified on the rates."""
         aim = tuning.risk_to_aim_at(self.fairness.delta, budget)
         for_the_rates = tuning.aimed(self.trials, self.fairness, budget.tuning, aim)
 
-        def build(surge: Surge, caution: float) -> tuple[Pricing, GuardedGate]:
+        def build(surge: Surge, caution: float) -> Built:
             design = replace(for_the_rates.safer(caution), surge=surge)
             return design, design.seller(self.trials.instance, self.fairness)
 
         safe = self._richest_safe(build)
-        if safe is None:
+        if not isinstance(safe, Pricing):
             return None
         return tuning.certified(self.trials, self.fairness, safe, budget, relax=False)

@@ -1,45 +1,57 @@
 """Find the design that earns most on past sequences, and keeps δ on them as under the rates."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 from graceperiod.best.common.design import Choice
-from graceperiod.best.fixed_set import Holding
-from graceperiod.best.planning import tuning
+from graceperiod.best.induction.marginal_gates import LegSearch
 from graceperiod.best.search import Entrant, Search
+from graceperiod.best.thresholds.later_years import unsteadiness
 
+from .learning import learned
 from .replays import History
-from .rivals import learned_or_better
 
-_EFFORT_WITH_HISTORY = 0.3  # of a pass with marginal gates, as a history takes many passes
+# Shares of the most that a pass of backward induction may take, as a history takes many passes.
+_EFFORT, _EFFORT_BESIDE_A_RULE = 0.3, 0.1
+_FEW_GRACE_PERIODS, _FEW_SALES = 3, 30  # that a small stock can serve
+_STEADY = 0.1  # relative deviations of the mix and the total below which the rates may be right
+_SPARING = 0.8  # of δ, so that the history's noise need not fail an induction for the rates
+_PARTS_OF_DELTA = 1, 1e-2, 1e-5, 1e-10  # for fixed sets with ever less risk under the rates
 
 
 class HistorySearch(Search):
     def best(self) -> Choice:
         history = History(self.trials, self.fairness, self.race.history)
-        choice = learned_or_better(history, self._tighter_sets())
-        choice = choice or self._measured(self._for_history(history))
+        rule = learned(history)
+        leader = self._beside(rule, history) if rule else self._on_busier_markets(history)
+        sets = (self._fixed_set(self.fairness.delta * part) for part in _PARTS_OF_DELTA)
+        if fixed_set := next(filter(history.is_safe, sets), None):
+            leader = self._better(fixed_set, leader)
+        choice = self._measured(leader)
         return choice._replace(history_risk=history.risk(choice.design))
 
-    def _tighter_sets(self) -> Iterator[Holding]:
-        """Fixed sets with ever less risk under the rates, of which one may suit a history."""
-        return (self._fixed_set(self.fairness.delta * part) for part in (1, 1e-2, 1e-5, 1e-10))
+    def _beside(self, rule: Choice, history: History) -> Entrant:
+        """Backward induction is slow, so it competes only where it has a chance.
 
-    def _for_history(self, history: History) -> Entrant:
-        """δ must hold on the past sequences too, and it is on them that designs compete."""
-        by_induction = self.legs.optimum() or self.legs.with_marginal_gates(_EFFORT_WITH_HISTORY)
-        by_induction = by_induction and history.cautious_induction(by_induction)
-        if by_induction and by_induction.design.is_optimal:
-            return by_induction
+        One such case is a history that follows the rates. The other is a small stock. The first
+        answers then count most, and they come before a run has shown its pace.
+        """
+        instance, requests = self.instance, self.instance.expected_arrivals()
+        servable = instance.capacity[0] * requests.sum() / (requests @ instance.demand[:, 0] or 1)
+        is_small = servable < max(_FEW_GRACE_PERIODS / self.fairness.beta, _FEW_SALES)
+        if not is_small and max(unsteadiness(instance, history.sequences)) >= _STEADY:
+            return rule
+        spared = replace(self.fairness, delta=_SPARING * self.fairness.delta)
+        legs = LegSearch(instance, spared, self.trials.bar.update)
+        induction = legs.with_marginal_gates(_EFFORT_BESIDE_A_RULE)
+        return self._better(rule, induction and history.cautious_induction(induction))
+
+    def _on_busier_markets(self, history: History) -> Entrant:
+        induction = self.legs.optimum() or self.legs.with_marginal_gates(_EFFORT)
+        induction = induction and history.cautious_induction(induction)
+        if induction and induction.design.is_optimal:
+            return induction
         # The ledger's proof covers any history, so long as it does not rely on the rates.
-        designs = self._behind_the_ledger("horizon")
-        if fixed_set := next(filter(history.is_safe, self._tighter_sets()), None):
-            designs.insert(0, fixed_set)
-        leader = self._better(self.race.winner(designs), by_induction)
-        if not self.budget.tuning or (by_induction and leader is by_induction):
+        leader = self._better(self.race.winner(self._behind_the_ledger("horizon")), induction)
+        if not self.budget.certificate or (leader is induction and self.instance.n_resources == 1):
             return leader
-        if self.budget.certificate and (planner := history.cautious_planner(self.budget)):
-            return self._better(leader, planner)
-        runs = self.budget.tuning // 2
-        return self._better(
-            leader, tuning.proved(self.trials, self.fairness, runs, for_any_customers=True)
-        )
+        return self._better(leader, history.cautious_planner(self.budget))

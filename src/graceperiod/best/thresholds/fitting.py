@@ -58,7 +58,7 @@ def rehearsed(rule: Rule, instance: Instance, sequences: Sequences, count: int) 
     return runs
 
 
-def with_margin(rule: Rule, margin: float) -> Rule:
+def _with_margin(rule: Rule, margin: float) -> Rule:
     """With each threshold higher by `margin` times its `SPREAD`."""
     weights = rule.weights.copy()
     weights[..., SPREAD] += margin
@@ -173,8 +173,8 @@ class Learner:
         low, high = 0.02, _MOST_MARGIN
         for _ in range(6):
             middle = math.sqrt(low * high)
-            if self._is_within(with_margin(rule, _LEAST_MARGIN + middle), allowed):
+            if self._is_within(_with_margin(rule, _LEAST_MARGIN + middle), allowed):
                 high = middle
             else:
                 low = middle
-        return with_margin(rule, _LEAST_MARGIN + high)
+        return _with_margin(rule, _LEAST_MARGIN + high)
