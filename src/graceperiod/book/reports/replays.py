@@ -5,11 +5,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from graceperiod.engine.coins import Keys
-from graceperiod.engine.tally import Tally
+from graceperiod.errors import whole_number
 from graceperiod.estimates import Estimate, ratio
 from graceperiod.model.instance import Array
-from graceperiod.policies.base import Chunk, PolicyLike, as_policy
+from graceperiod.policies.base import PolicyLike
+from graceperiod.simulation.runs import simulate
 from graceperiod.tools import Bookings
 
 _BLOCK = 14  # dates, if there are enough
@@ -24,27 +24,23 @@ def replay(
     The columns are `revenue`, `forced` (the share of runs), `envious`, `unsold`, and for the type
     with number k, `asked k` and `refused k`.
     """
-    instance, types = bookings.instance, bookings.instance.n_types
-    start = as_policy(policy)._prepare(instance)
-    rng, rows = np.random.default_rng(seed), []
-    for sequence in bookings.history:
-        chunk = Chunk(0, sequence, np.ones(len(sequence), bool), np.zeros(len(sequence), np.uint8))
-        totals = []
-        for keys in rng.integers(2**64, size=(replications, 4), dtype=np.uint64):
-            tally = Tally(types)
-            start(Keys(*keys))(chunk)
-            tally.add(*chunk[1:])
-            totals.append(tally.totals())
-        asked, sales = totals[0]["buyers"], np.mean([run["sales"] for run in totals], axis=0)
-        row = {
-            "revenue": sales @ instance.rewards,
-            "forced": np.mean([run["forced"].any() for run in totals]),
-            "envious": np.mean([run["envious"].sum() for run in totals]),
-            "unsold": instance.capacity[0] - sales.sum(),
-        }
-        row |= {f"asked {k}": asked[k] for k in range(types)}
-        rows.append(row | {f"refused {k}": asked[k] - sales[k] for k in range(types)})
-    return pd.DataFrame(rows, index=bookings.dates)
+    instance, history = bookings.instance, bookings.history
+    count = len(history) * whole_number("replications", replications)
+    runs = simulate(instance, policy, arrivals=history, replications=count, seed=seed)
+
+    def by_date(values: Array) -> Array:
+        return values.reshape(-1, len(history)).mean(axis=0)
+
+    columns = {
+        "revenue": by_date(runs.revenue),
+        "forced": by_date(runs.forced > 0),
+        "envious": by_date(runs.envious),
+        "unsold": by_date(runs.leftover[:, 0]),
+    }
+    asked = [(history == k).sum(axis=1) for k in range(instance.n_types)]
+    columns |= {f"asked {k}": own for k, own in enumerate(asked)}
+    columns |= {f"refused {k}": own - by_date(runs.sales[:, k]) for k, own in enumerate(asked)}
+    return pd.DataFrame(columns, index=bookings.dates)
 
 
 def _block_sums(values: ArrayLike) -> Array:
