@@ -1,5 +1,6 @@
 """The report on bookings: its dates, its intervals and its command. The sellers are synthetic."""
 
+import copy
 import re
 
 import numpy as np
@@ -39,7 +40,7 @@ def test_a_stray_date_does_not_become_the_year_that_is_tried():
 
 def test_replay_agrees_with_the_simulator():
     read = gp.read_bookings(bookings(CITY, 15, nights=2), capacity=60)
-    dates = book.replay(gp.DynamicProgram(), read)
+    dates = book.replay(gp.DynamicProgram(), read, replications=3)
     for sequence, (_, date) in zip(read.history, dates.iterrows(), strict=True):
         run = gp.simulate(read.instance, gp.DynamicProgram(), arrivals=sequence, replications=1)
         assert date["revenue"] == pytest.approx(run.revenue[0])
@@ -94,6 +95,106 @@ def test_stock_that_ran_short_only_on_the_earlier_dates_is_no_ground_for_a_cost(
     assert "on the later dates" in book.obstacle(read, book.seasons(read))
 
 
+def cut_off(frame, most):
+    """What a seller would record who takes at most so many bookings for a date."""
+    in_order = frame.sort_values("lead", ascending=False)
+    return in_order[in_order.groupby("date").cumcount() < most]
+
+
+@pytest.mark.parametrize(
+    ("days", "taken", "capacity", "is_sold_out"),
+    [
+        (3, 2, 2, True),
+        (200, 140, 140, True),
+        (200, 144, 140, True),  # overbooked
+        (200, 137, 140, True),  # some seats are never sold
+        (200, 140, 100, False),
+        (200, 999, 140, False),  # the refused requests are there too
+        (200, 140, 200, False),
+    ],
+)
+def test_a_file_that_ends_at_the_capacity_leaves_the_cost_unknown(
+    days, taken, capacity, is_sold_out
+):
+    read = gp.read_bookings(cut_off(bookings(FLIGHT, days, swing=0.2), taken), capacity)
+    obstacle = book.obstacle(read, book.seasons(read)) or ""
+    assert ("unknown, and not zero" in obstacle) == is_sold_out
+
+
+@pytest.mark.parametrize("rooms", [180, 184, 187])
+def test_the_resort_at_its_true_size_is_sold_out(rooms):
+    resort = book.resort_hotel(rooms)
+    assert "sold out" in book.obstacle(resort, book.seasons(resort))
+
+
+def studied(frame, alphas):
+    read = gp.read_bookings(frame, capacity=10)
+    return read, book.LaterDates(book.seasons(read), alphas, delta=0.05, replications=2)
+
+
+@pytest.fixture(scope="module")
+def two_seasons():
+    return studied(bookings(INN, 650, nights=2), [0.1, 0.3])
+
+
+def rigged(study, outcomes):
+    """A copy in which some policies keep a share of the revenue, and are forced in some seasons.
+
+    Every other fair policy is always forced.
+    """
+    study = copy.deepcopy(study)
+    for number, trial in enumerate(study.trials):
+        unfair = trial.replays[later_dates.UNFAIR]["revenue"]
+        for name in trial.replays.keys() - {later_dates.UNFAIR}:
+            share, forced = outcomes.get(name, (1, (1, 1)))
+            trial.replays[name] = trial.replays[name].assign(
+                revenue=share * unfair, forced=forced[number]
+            )
+    return study
+
+
+def test_the_answer_is_the_cheapest_policy_that_meets_alpha_and_did_not_break_delta(two_seasons):
+    outcomes = {later_dates.SAFE_SET: (0.5, (0, 0)), "BestFair, α = 0.1": (0.4, (0, 0))}
+    study = rigged(two_seasons[1], outcomes | {"GP bid prices, α = 0.3": (0.9, (0, 0))})
+    strict, loose = study.overall(cheapest=True)
+    assert (strict["policy"], loose["policy"]) == (later_dates.SAFE_SET, "GP bid prices")
+    earned = sum(trial.replays[later_dates.UNFAIR]["revenue"].sum() for trial in study.trials)
+    assert loose["money given up"] == pytest.approx(0.1 * earned)
+    assert "gave up 50.0%" in study.conclusion() and "60.0%" not in study.conclusion()
+
+    study = rigged(two_seasons[1], {"BestFair, α = 0.1": (0.8, (0, 0))})
+    assert study.overall(cheapest=True)[1]["policy"] == "BestFair, α = 0.1"
+
+
+def test_the_answer_says_where_delta_broke(two_seasons):
+    study = rigged(two_seasons[1], {"BestFair, α = 0.3": (0.8, (0.12, 0))})
+    assert [row["α"] for row in study.overall(cheapest=True)] == [0.3]
+    assert "At α = 0.1, every fair policy that we tried was shown to break δ" in study.conclusion()
+    assert f"broke δ from {study.trials[0].season.name}, at 12.0%" in study.conclusion()
+    assert "gave up" not in rigged(two_seasons[1], {}).conclusion()
+
+
+def test_a_skipped_season_is_named_with_its_reason(two_seasons):
+    read, study = two_seasons
+    conclusion = study.conclusion(read)
+    assert (
+        len(re.findall(r"from \d+ \w+ 2021 to \d+ \w+ 2022 was skipped: earlier", conclusion)) == 1
+    )
+    assert "Warning" not in conclusion
+
+
+@pytest.mark.parametrize("growth", [0.5, 2])
+def test_a_change_of_demand_is_a_warning_with_both_figures(growth):
+    later = {name: (price, growth * daily, *rest) for name, (price, daily, *rest) in INN.items()}
+    frames = bookings(INN, 150, nights=3), bookings(later, 150, nights=3)
+    middle = frames[0]["date"].quantile(0.6)
+    before, after = frames[0]["date"] < middle, frames[1]["date"] >= middle
+    read, study = studied(pd.concat([frames[0][before], frames[1][after]]), [0.3])
+    warning, answer, _ = study.conclusion(read).splitlines()
+    assert all(f"{part.requests.mean():.1f}" in warning for part in study.trials[0].season)
+    assert warning.startswith("Warning: demand changed") and "cut once" in answer
+
+
 def test_the_command_reports_on_one_hotel_of_two(command, tmp_path):
     inn = bookings(INN, 150, nights=2).assign(site="inn")
     both = pd.concat([inn, bookings(CITY, 20).assign(site="city")])
@@ -104,15 +205,19 @@ def test_the_command_reports_on_one_hotel_of_two(command, tmp_path):
 
     words += ["--column", "date=in", "--column", "type=channel", "--where", "site=inn"]
     code, out, _ = command(*words, "--alpha", 0.3, "--delta", 0.05, "--replications", 5)
-    assert code == 0 and out.split()[:2] == ["rows", "money"] and f"{len(inn):,}" in out
+    assert code == 0 and out.startswith("The answer") and f"{len(inn):,}" in out
     page = (tmp_path / "out" / "report.html").read_text()
-    assert page.index("dropped: site is not inn") < page.index("fairness cost")
+    for text in (out, page):
+        parts = ["cheapest fair", "money given up", "dropped: site is not inn", "Columns used"]
+        assert sorted(parts, key=text.index) == parts and "fairness cost" not in text
     for part in ("Refused requests", "Cancellations are dropped", "night by night", "&lt;b&gt;"):
         assert part in page
     costs = pd.read_csv(tmp_path / "out" / "tables" / "17_cost.csv", index_col="policy")
     best = costs.loc["BestFair, α = 0.3"]
     assert 0 < best["cost low"] < best["cost"] < costs.loc[later_dates.SAFE_SET, "cost"]
-    assert f"fairness cost {best['cost']:.1%}" in " ".join(out.split())
+    assert f"gave up {costs['cost'][costs['kept δ'].isin(['yes', 'unclear'])].min():.1%}" in (
+        " ".join(out.split())
+    )
     assert best["runs forced"] < 0.15 < costs.loc[later_dates.UNFAIR, "runs forced"]
     assert "'=agency" in (tmp_path / "out" / "tables" / "17_refused_1.csv").read_text()
 

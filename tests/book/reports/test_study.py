@@ -1,21 +1,28 @@
 """What `graceperiod study` says first, and that its answer and titles follow its own run."""
 
 import html
+import json
 import re
 
 import pandas as pd
 import pytest
+from cases import ROOT
 
 import graceperiod as gp
 from graceperiod.book.datasets.synthetic_files import synthetic_transactions
 
 QUICK = ["--replications", 4, "--types", 2, "--groups", 2]
+SMALL = ["--replications", 3, "--alpha", 0.1, 0.2]
+
+
+@pytest.fixture(autouse=True)
+def lenient(monkeypatch):
+    monkeypatch.delenv("GRACEPERIOD_STRICT")
 
 
 @pytest.fixture
-def study(tmp_path, command, monkeypatch):
+def study(tmp_path, command):
     """Run it: what it printed, and the report's text with each figure's title in its place."""
-    monkeypatch.delenv("GRACEPERIOD_STRICT")
 
     def run(path, *options):
         code, printed, err = command("study", path, "--out", tmp_path / "out", *QUICK, *options)
@@ -29,7 +36,7 @@ def study(tmp_path, command, monkeypatch):
     return run
 
 
-def test_the_terminal_and_the_page_open_with_the_warnings_and_the_sum(tmp_path, study):
+def test_the_terminal_and_the_page_give_warnings_then_the_answer_then_the_sum(tmp_path, study):
     sales = synthetic_transactions(3000).assign(Quantity=1, Price=2, Customer=range(1, 3001))
     sales.loc[1000:, "Customer"] = None
     sales.to_csv(tmp_path / "sales.csv", index=False)
@@ -37,8 +44,13 @@ def test_the_terminal_and_the_page_open_with_the_warnings_and_the_sum(tmp_path, 
     warning = "Warning: Most of the rows were dropped (67%)."
     assert printed.startswith(warning) and page.startswith(f"Warnings {warning}")
     assert "3,000 6,000.00 read 2,000 4,000.00 dropped: no customer 1,000 2,000.00 kept" in printed
-    parts = ["read 3,000 6,000.00", "kept 1,000 2,000.00", "would cost about", "served: T00"]
-    assert sorted(parts, key=page.index) == parts and page.count(warning) == 1
+    for text in (printed, page):
+        parts = ["would cost about", "money given up", "3,000 6,000.00", "Columns used"]
+        assert sorted(parts, key=text.index) == parts and text.count(warning) == 1
+        assert "synthetic" not in text
+    answer, costs = (pd.read_csv(tmp_path / f"out/tables/14_{n}.csv") for n in ("answer", "cost"))
+    richest = costs.groupby("α")["revenue ÷ best unfair"].max()
+    assert answer["share given up"].tolist() == pytest.approx(1 - richest.to_numpy())
     assert "A stricter α costs more revenue" in page and "Fixed set" in page
     table = pd.read_csv(tmp_path / "out/tables/14_sum.csv")
     assert table[["rows", "money"]].to_numpy().tolist() == [
@@ -73,3 +85,45 @@ def test_where_is_refused_for_an_instance_file(tmp_path, command):
     gp.write_instance(gp.single_leg(50), tmp_path / "leg.json")
     code, _, err = command("study", tmp_path / "leg.json", "--where", "Shop=York")
     assert code == 2 and "--where picks rows" in err
+
+
+def test_a_study_of_transactions_is_one_page_in_which_text_stays_text(tmp_path, command):
+    frame, out = synthetic_transactions(3000), tmp_path / "out"
+    awkward = {"red mug": "=1+1", "red lamp": "<script>x</script>", "red card": "$\\bad{$ card"}
+    frame.replace({"Product": awkward}).to_csv(tmp_path / "a&b.csv", index=False)
+    code, printed, err = command("study", tmp_path / "a&b.csv", "--out", out, *SMALL)
+    assert code == 0 and "Using fewer product groups" in printed, err
+    assert "Columns used" in printed and "would cost about" in printed
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "&lt;script&gt;" in page and "<script" not in page and "a&amp;b.csv" in page
+    assert "data:image/png" in page and 'src="http' not in page and str(tmp_path) not in page
+    cells = {c for p in out.glob("tables/*.csv") for c in pd.read_csv(p).to_numpy().ravel()}
+    assert "'=1+1" in cells and "=1+1" not in cells
+    assert gp.read_instance(out / "instance.json").n_resources == 30
+
+
+def test_a_study_of_a_handwritten_instance(tmp_path, command):
+    document = json.loads((ROOT / "tests/stored/instance_v1.json").read_text())
+    document["types"][0]["name"] = "$\\bad{$ <b>"
+    (tmp_path / "i.json").write_text(json.dumps(document), encoding="utf-16")
+    code, _, err = command("study", tmp_path / "i.json", "--out", tmp_path / "out", *SMALL)
+    assert code == 0, err
+    assert "$\\bad{$ &lt;b&gt;" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        (["--alpha", 1.5], "alpha must be"),
+        (["--types", 0], "types must be"),
+        (["--horizon", "soon"], "horizon must be"),
+        (["--horizon", 1e12], "horizon is limited"),
+        (["--capacity", -1], "--capacity takes"),
+        (["--capacity", "absent.csv"], "cannot read absent.csv"),
+        (["--column", "customer=Who"], "no column 'Who'"),
+    ],
+)
+def test_a_bad_study_exits_2_and_writes_nothing(tmp_path, command, options, message):
+    synthetic_transactions(200).to_csv(tmp_path / "t.csv", index=False)
+    code, _, err = command("study", tmp_path / "t.csv", "--out", tmp_path / "out", *options)
+    assert code == 2 and message in err and not (tmp_path / "out").exists()

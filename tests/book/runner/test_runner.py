@@ -1,21 +1,15 @@
-"""`graceperiod reproduce` and `graceperiod study`, through real kernels."""
+"""`graceperiod reproduce`, through real kernels."""
 
-import json
 import subprocess
 import sys
 
 import nbformat
-import pandas as pd
 import pytest
 from cases import ROOT
 from nbformat.v4 import new_code_cell, new_notebook
 
-import graceperiod as gp
 from graceperiod import book
-from graceperiod.book.datasets.synthetic_files import synthetic_transactions
 from graceperiod.book.pages import site
-
-SMALL = ["--replications", 3, "--alpha", 0.1, 0.2]
 
 
 def notebook(path, *sources):
@@ -71,48 +65,6 @@ def test_a_false_conclusion_fails_under_test_and_is_reported_otherwise(monkeypat
 @pytest.fixture
 def lenient(monkeypatch):
     monkeypatch.delenv("GRACEPERIOD_STRICT")
-
-
-def test_a_study_of_transactions_is_one_page_in_which_text_stays_text(tmp_path, command, lenient):
-    frame, out = synthetic_transactions(3000), tmp_path / "out"
-    awkward = {"red mug": "=1+1", "red lamp": "<script>x</script>", "red card": "$\\bad{$ card"}
-    frame.replace({"Product": awkward}).to_csv(tmp_path / "a&b.csv", index=False)
-    code, printed, err = command("study", tmp_path / "a&b.csv", "--out", out, *SMALL)
-    assert code == 0 and "Using fewer product groups" in printed, err
-    assert "Columns used" in printed and "would cost about" in printed
-    page = (out / "report.html").read_text(encoding="utf-8")
-    assert "&lt;script&gt;" in page and "<script" not in page and "a&amp;b.csv" in page
-    assert "data:image/png" in page and 'src="http' not in page and str(tmp_path) not in page
-    cells = {c for p in out.glob("tables/*.csv") for c in pd.read_csv(p).to_numpy().ravel()}
-    assert "'=1+1" in cells and "=1+1" not in cells
-    assert gp.read_instance(out / "instance.json").n_resources == 30
-
-
-def test_a_study_of_a_handwritten_instance(tmp_path, command, lenient):
-    document = json.loads((ROOT / "tests/stored/instance_v1.json").read_text())
-    document["types"][0]["name"] = "$\\bad{$ <b>"
-    (tmp_path / "i.json").write_text(json.dumps(document), encoding="utf-16")
-    code, _, err = command("study", tmp_path / "i.json", "--out", tmp_path / "out", *SMALL)
-    assert code == 0, err
-    assert "$\\bad{$ &lt;b&gt;" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
-
-
-@pytest.mark.parametrize(
-    "options, message",
-    [
-        (["--alpha", 1.5], "alpha must be"),
-        (["--types", 0], "types must be"),
-        (["--horizon", "soon"], "horizon must be"),
-        (["--horizon", 1e12], "horizon is limited"),
-        (["--capacity", -1], "--capacity takes"),
-        (["--capacity", "absent.csv"], "cannot read absent.csv"),
-        (["--column", "customer=Who"], "no column 'Who'"),
-    ],
-)
-def test_a_bad_study_exits_2_and_writes_nothing(tmp_path, command, options, message):
-    synthetic_transactions(200).to_csv(tmp_path / "t.csv", index=False)
-    code, _, err = command("study", tmp_path / "t.csv", "--out", tmp_path / "out", *options)
-    assert code == 2 and message in err and not (tmp_path / "out").exists()
 
 
 def test_blank_cells_magics_and_braces_in_the_scratch_folder(tmp_path, command, monkeypatch):

@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, starmap
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,13 @@ from graceperiod.policies.guarded_gate import GuardedGate
 from graceperiod.policies.limits import Nesting
 from graceperiod.tools import Bookings
 
+from . import wording
 from .replays import across_dates, replay, share_forced
-from .seasons import Season, span
+from .seasons import Season, skipped, span
 
 UNFAIR = "Strongest unfair"
 FIXED_SET, SAFE_SET = "Fixed set, for the rates", "Fixed set, safe on earlier dates"
+_METHODS = "BestFair", "GP bid prices"  # which are made afresh for each α
 _MOST_SEARCHED = 12  # types; of more, only the dearest are ever in the safe set
 Row = dict[str, Any]
 
@@ -69,8 +71,8 @@ def safe_set(fitted: Bookings, delta: float) -> Array:
     return np.pad(richest, (0, instance.n_types - searched))
 
 
-def best_fair_name(alpha: float) -> str:
-    return f"BestFair, α = {alpha:g}"
+def _name(method: str, alpha: float) -> str:
+    return f"{method}, α = {alpha:g}"
 
 
 def _hindsight(tried: Bookings) -> pd.Series:
@@ -79,56 +81,42 @@ def _hindsight(tried: Bookings) -> pd.Series:
     return pd.Series(prices[:, : int(tried.instance.capacity[0])].sum(axis=1), tried.dates)
 
 
-class _Progress:
+def _show_progress(what: str, done: int, steps: int, began: float) -> None:
     """A line for each step. A bar that stayed open would be garbled by `BestFair`'s own."""
-
-    def __init__(self, steps: int) -> None:
-        self.steps = steps
-        self.done = 0
-        self.began = time.monotonic()
-
-    def starting(self, what: str) -> None:
-        if output_folder():
-            elapsed = time.monotonic() - self.began
-            line = tqdm.format_meter(self.done, self.steps, elapsed, prefix=what, unit="part")
-            print(line, file=sys.stderr, flush=True)
-        self.done += 1
+    if output_folder():
+        line = tqdm.format_meter(done, steps, time.monotonic() - began, prefix=what, unit="part")
+        print(line, file=sys.stderr, flush=True)
 
 
 class SeasonTrial:
     """One season's policies, and their replays by name."""
 
-    def __init__(self, season: Season, replications: int, seed: int) -> None:
-        self.season = season
-        self._replications = replications
+    def __init__(self, season: Season, any_fairness: Fairness, seed: int) -> None:
+        """With the policies that serve every α. They toss no coin, so one run tells all."""
+        fitted, tried = self.season = season
         self._seed = seed
         self.methods: dict[float, str] = {}
-        self.hindsight = _hindsight(season.tried)
-        rivals = unfair_rivals(season.fitted)
-        self.unfair = {name: replay(policy, season.tried) for name, policy in rivals.items()}
+        self.hindsight = _hindsight(tried)
+        self.unfair = {name: replay(own, tried) for name, own in unfair_rivals(fitted).items()}
         # It is picked on the tried dates themselves, which can only make fairness look dearer.
         self.strongest = max(self.unfair, key=lambda name: self.unfair[name]["revenue"].sum())
         self.replays = {UNFAIR: self.unfair[self.strongest]}
         self.runs = {UNFAIR: 1}
+        self._add(FIXED_SET, FixedSet(any_fairness).prepare(fitted.instance), 1)
+        sold = safe_set(fitted, any_fairness.delta)
+        self._add(SAFE_SET, _Selling(fixed_seller(fitted.instance, any_fairness, sold)), 1)
 
     def _add(self, name: str, policy: Policy, runs: int) -> None:
         self.replays[name] = replay(policy, self.season.tried, runs, self._seed)
         self.runs[name] = runs
 
-    def add_fixed_sets(self, fairness: Fairness) -> None:
-        """They toss no coin, so one run of a date tells all, and for every α."""
-        fitted = self.season.fitted
-        self._add(FIXED_SET, FixedSet(fairness).prepare(fitted.instance), 1)
-        sold = safe_set(fitted, fairness.delta)
-        self._add(SAFE_SET, _Selling(fixed_seller(fitted.instance, fairness, sold)), 1)
-
-    def add_fair(self, fairness: Fairness) -> None:
+    def add_fair(self, fairness: Fairness, replications: int) -> None:
         fitted = self.season.fitted
         best = BestFair(fairness, history=list(fitted.history)).prepare(fitted.instance)
         self.methods[fairness.alpha] = best.method
-        self._add(best_fair_name(fairness.alpha), best, self._replications)
+        self._add(_name("BestFair", fairness.alpha), best, replications)
         bids = _Selling(BidPrices().seller(fitted.instance, fairness))  # GPBidPrice, without LPs
-        self._add(f"GP bid prices, α = {fairness.alpha:g}", bids, -(-self._replications // 2))
+        self._add(_name("GP bid prices", fairness.alpha), bids, -(-replications // 2))
 
     def refused(self, policies: Sequence[str]) -> list[Row]:
         instance, rows = self.season.tried.instance, []
@@ -157,15 +145,13 @@ class LaterDates:
         self.alphas = list(alphas)
         self.delta = delta
         self.trials: list[SeasonTrial] = []
-        progress = _Progress(len(seasons) * (1 + len(alphas)))
-        for season in seasons:
-            progress.starting(f"{season.name}, unfair")
-            trial = SeasonTrial(season, replications, seed)
-            trial.add_fixed_sets(Fairness(alphas[0], delta))
-            for alpha in alphas:
-                progress.starting(f"{season.name}, alpha {alpha:g}")
-                trial.add_fair(Fairness(alpha, delta))
-            self.trials.append(trial)
+        began = time.monotonic()
+        for done, (season, alpha) in enumerate(product(seasons, alphas)):
+            what = f"{season.name}, alpha {alpha:g}"
+            _show_progress(what, done, len(seasons) * len(alphas), began)
+            if done % len(alphas) == 0:
+                self.trials.append(SeasonTrial(season, Fairness(alpha, delta), seed))
+            self.trials[-1].add_fair(Fairness(alpha, delta), replications)
 
     def _standing(self, name: str, trials: Sequence[SeasonTrial]) -> Row:
         own = pd.concat([trial.replays[name] for trial in trials])
@@ -188,50 +174,62 @@ class LaterDates:
             return "no"
         return "yes" if risk.high <= self.delta else "unclear"
 
-    def overall(self) -> list[Row]:
-        """A row for each policy, over all the tried dates."""
-        return [self._standing(name, self.trials) for name in self.trials[0].replays]
+    def _cheapest(self, alpha: float) -> Row | None:
+        """Among the policies that meet α, stricter ones too, and were not shown to break δ."""
+        strict_enough = product(_METHODS, [own for own in self.alphas if own <= alpha])
+        names = [FIXED_SET, SAFE_SET, *starmap(_name, strict_enough)]
+        rows = [row for row in self.overall() if row["policy"] in names and row["kept δ"] != "no"]
+        return min(rows, key=lambda row: row["cost"].value, default=None)
 
-    def conclusion(self) -> str:
-        """The cost at each α, and what became of δ, in words."""
-        dates = pd.DatetimeIndex(np.concatenate([t.season.tried.dates for t in self.trials]))
-        standings = {row["policy"]: row for row in self.overall()}
-        sentences = [f"The policies were tried on {len(dates):,} later dates, from {span(dates)}."]
-        for alpha in self.alphas:
-            row = standings[best_fair_name(alpha)]
-            cost, risk = row["cost"], row["runs forced"]
-            verdict = {
-                "yes": "which keeps",
-                "no": "which breaks",
-                "unclear": "which these dates cannot tell apart from",
+    @property
+    def _unfair_revenue(self) -> float:
+        return sum(trial.replays[UNFAIR]["revenue"].sum() for trial in self.trials)
+
+    def overall(self, cheapest: bool = False) -> list[Row]:
+        """A row for each policy, over all the tried dates; or for each α, with its `cheapest`."""
+        if not cheapest:
+            return [self._standing(name, self.trials) for name in self.trials[0].replays]
+        return [
+            {
+                "α": alpha,
+                "policy": row["policy"].removesuffix(_name("", alpha)),
+                "money given up": row["cost"].value * self._unfair_revenue,
+                "share given up": row["cost"],
+                "envious before": self._standing(UNFAIR, self.trials)["envious"].value,
+                "envious after": row["envious"].value,
+                "dates forced": row["runs forced"],
             }
-            sentences += [
-                f"At α = {alpha:g}, fairness cost {cost.value:z.1%} of the strongest unfair "
-                f"policy's revenue (between {cost.low:z.1%} and {cost.high:z.1%}).",
-                f"Stock ran out without warning in {risk.value:.1%} of runs ({risk.low:.1%} to "
-                f"{risk.high:.1%}), {verdict[row['kept δ']]} the promise of {100 * self.delta:g}%.",
-            ]
-        unfair = standings[UNFAIR]["runs forced"].value
-        return " ".join([*sentences, f"Under the unfair policy it did so in {unfair:.0%}."])
+            for alpha in self.alphas
+            if (row := self._cheapest(alpha))
+        ]
+
+    def conclusion(self, bookings: Bookings | None = None) -> str:
+        """Paragraphs, one to a line: any warnings, the answer, and what became of δ.
+
+        Given the `bookings` that the seasons came from, the answer says which were skipped.
+        """
+        seasons = [trial.season for trial in self.trials]
+        picks = {alpha: self._cheapest(alpha) for alpha in self.alphas}
+        dates = pd.DatetimeIndex(np.concatenate([season.tried.dates for season in seasons]))
+        unfair = self._standing(UNFAIR, self.trials)["runs forced"].value
+        answer = [
+            f"On {len(dates):,} later dates, from {span(dates)}, the strongest unfair policy "
+            f"earned {self._unfair_revenue:,.0f}.",
+            *starmap(wording.cost, picks.items()),
+            wording.PICKED * any(picks.values()),
+            *(skipped(bookings) if bookings else []),
+        ]
+        on_delta = [
+            f"The promise is that stock runs out without warning on at most δ = "
+            f"{100 * self.delta:g}% of dates. Under the unfair policy it did so on {unfair:.0%}.",
+            *(wording.risk(alpha, row, self.by_season()) for alpha, row in picks.items() if row),
+        ]
+        paragraphs = [*map(wording.change_of_demand, seasons), " ".join(filter(None, answer))]
+        return "\n".join([*filter(None, paragraphs), " ".join(on_delta)])
 
     def plan(self) -> str:
         """What each season was fitted on, which method won there, and what did not fit."""
-        sentences = []
-        for trial in self.trials:
-            fitted, tried = trial.season
-            methods = " or ".join(dict.fromkeys(trial.methods.values()))
-            short = np.count_nonzero(tried.requests > tried.instance.capacity[0])
-            sentences.append(
-                f"For {trial.season.name}, when stock ran short on {short:,} of "
-                f"{len(tried.dates):,} dates, all was fitted on {len(fitted.dates):,} dates "
-                f"between {span(fitted.dates, 'and')}, and BestFair used {methods}."
-            )
-            if cut := np.count_nonzero(tried.requests > tried.instance.periods):
-                sentences.append(
-                    f"{cut:,} of the later dates had over twice the requests of any earlier one, "
-                    "and their last requests were left out."
-                )
-        return " ".join(sentences)
+        return " ".join(wording.plan(own.season, own.methods.values()) for own in self.trials)
 
     def by_season(self) -> list[Row]:
         """A row for each season and fair policy."""
@@ -257,5 +255,5 @@ class LaterDates:
 
     def refused(self) -> dict[str, list[Row]]:
         """For each season, a row for each type with the share that each policy refused."""
-        names = UNFAIR, *map(best_fair_name, self.alphas), SAFE_SET
+        names = UNFAIR, *(_name("BestFair", alpha) for alpha in self.alphas), SAFE_SET
         return {trial.season.name: trial.refused(names) for trial in self.trials}

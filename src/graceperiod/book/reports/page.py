@@ -1,46 +1,86 @@
 """A report on a reader's own file: the tagged cells of a notebook, run and written as a page."""
 
+import pickle
 import tempfile
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from nbformat.v4 import new_code_cell
+
 from graceperiod.book.pages import notebook_page
-from graceperiod.book.runner.kernel import execute, read
+from graceperiod.book.runner.kernel import Notebook, execute, read
+from graceperiod.errors import InputError, chance, whole_number
 from graceperiod.files import shipped, write_atomically
+from graceperiod.tools import Bookings, Calibration
 
 _TAGS = {"parameters", "study"}  # of the cells that make a report
+_LOADING = "import pathlib, pickle\n{name} = pickle.loads(pathlib.Path({path!r}).read_bytes())"
+
+
+def checked_parameters(
+    alphas: Sequence[float] | None, delta: float | None, replications: int, seed: int
+) -> dict[str, Any]:
+    """Those that are given, so that a bad one stops the command before a long file is read."""
+    parameters: dict[str, Any] = {
+        "replications": whole_number("replications", replications, 2),
+        "seed": whole_number("seed", seed, 0),
+    }
+    if alphas:
+        parameters["alphas"] = sorted({chance("alpha", alpha) for alpha in alphas})
+    if delta is not None:
+        parameters["delta"] = chance("delta", delta)
+    return parameters
+
+
+def _answer(notebook: Notebook) -> Iterator[str]:
+    """The paragraphs and tables of the cell that calls `book.answer`, for a terminal."""
+    for outputs in (cell.get("outputs", []) for cell in notebook.cells):
+        if any("graceperiod_answer" in output.get("metadata", {}) for output in outputs):
+            for text in (output.data["text/plain"] for output in outputs if "data" in output):
+                yield text if "\n" in text else textwrap.fill(text, 100)
 
 
 def write_report(
     notebook_name: str,
-    title: str,
     parameters: Mapping[str, Any],
-    save_input: Callable[[Path], Mapping[str, str]],
+    path: Path,
+    reading: Bookings | Calibration,
     out: Path,
     scheduler: str | None = None,
 ) -> Path:
-    """Write report.html, tables/ and figures/ to `out`, or on failure nothing. Print the answers.
+    """Write report.html, tables/ and figures/ to `out`, or on failure nothing.
+
+    It prints the warnings at once, then the answer, and then how the file was read.
 
     Args:
-        save_input: writes what the notebook will read into a folder, and returns the parameters
-            that name it. What it writes goes to `out` too.
+        reading: what was read from `path`. The notebook gets it as `bookings` or `calibration`, in
+            place of its own cell that reads a file.
     """
+    number = notebook_name.partition("_")[0]
+    if path.resolve().parent == (out / "tables").resolve() and path.name.startswith(f"{number}_"):
+        raise InputError(f"--out {out} might overwrite {path}; choose another folder")
     out.mkdir(parents=True, exist_ok=True)
+    if warnings := "\n".join(reading.tally.warning_lines() if reading.tally else []):
+        print(warnings, end="\n\n", flush=True)
+
     notebook = read(shipped("notebooks") / f"{notebook_name}.ipynb")
-    notebook.cells = [cell for cell in notebook.cells if _TAGS & {*cell.metadata.get("tags", [])}]
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
+    cells = [cell for cell in notebook.cells if _TAGS & {*cell.metadata.get("tags", [])}]
+    with tempfile.TemporaryDirectory() as folder:
+        handed, made = Path(folder, "reading.pickle"), Path(folder, "made")
+        handed.write_bytes(pickle.dumps(reading))
+        loading = _LOADING.format(name=type(reading).__name__.lower(), path=str(handed))
+        notebook.cells = [new_code_cell(loading), *cells]
         variables = {
-            "GRACEPERIOD_OUT": name,
+            "GRACEPERIOD_OUT": str(made),
             "GRACEPERIOD_PARTS": str(out.resolve() / ".parts"),
             "GRACEPERIOD_SCHEDULER": scheduler or "",
         }
-        done = execute("the study", notebook, {**parameters, **save_input(scratch)}, variables)
-        for made in filter(Path.is_file, scratch.rglob("*")):
-            write_atomically(out / made.relative_to(scratch), made.read_bytes())
-    for output in (output for cell in done.cells for output in cell.get("outputs", [])):
-        if answer := output.get("metadata", {}).get("graceperiod_answer"):
-            print(f"\n{textwrap.fill(answer, 100)}\n")
+        done = execute("the study", notebook, parameters, variables)
+        for file in filter(Path.is_file, made.rglob("*")):
+            write_atomically(out / file.relative_to(made), file.read_bytes())
+
+    print(*_answer(done), str(reading).removeprefix(warnings).strip("\n"), sep="\n\n", end="\n\n")
+    title = f"What fairness would cost: {path.name}"
     return write_atomically(out / "report.html", notebook_page(done, title))

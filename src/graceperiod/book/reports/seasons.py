@@ -1,5 +1,6 @@
-"""Which dates of a file to fit a policy on, and which later ones to try it on."""
+"""Which dates of a file to fit a policy on, which to try it on, and when they cannot tell."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from graceperiod.tools import Bookings
 LEAST_DATES = 28  # to fit on, and to try on
 _SEASONS = 3  # in a year
 _EARLIER_SHARE = 0.6  # of the dates, in a file that is too short for a year to be tried
+_NEARLY = 0.05  # of the capacity: a full date may be this far under it, or overbooked by this much
+_STRAYS = 0.1  # of the full dates, which may be overbooked by more
 
 
 class Season(NamedTuple):
@@ -29,19 +32,25 @@ def span(dates: pd.DatetimeIndex, link: str = "to") -> str:
     return f"{first} {link} {last}"
 
 
-def _year_on_year(bookings: Bookings) -> list[tuple[Array, Array]]:
-    """Each season of the last year, with the same season of the years before."""
-    dates, complete = bookings.dates, bookings.complete
-    end, months = dates[complete][-1] + pd.Timedelta(days=1), 12 // _SEASONS
-    count = 12 * (end.year - dates[0].year + 1) // months + 1
-    edges = pd.DatetimeIndex([end - pd.DateOffset(months=k * months) for k in range(count, 0, -1)])
+def _last_year(bookings: Bookings) -> Iterator[tuple[str, Array, Array]]:
+    """Each season of the last year: its name, the same season of the years before, and itself."""
+    dates, complete, day = bookings.dates, bookings.complete, pd.Timedelta(days=1)
+    end, months = dates[complete][-1] + day, 12 // _SEASONS
+    count = max(12 * (end.year - dates[0].year + 1) // months + 1, _SEASONS)
+    edges = pd.DatetimeIndex([end - pd.DateOffset(months=k * months) for k in range(count, -1, -1)])
     age = count - edges.searchsorted(dates, side="right")  # 0 for the last season
-    pairs = []
     for own in reversed(range(_SEASONS)):
-        fitted, tried = complete & (age % _SEASONS == own) & (age > own), complete & (age == own)
-        if tried.sum() >= LEAST_DATES and fitted.sum() >= max(LEAST_DATES, tried.sum() / 3):
-            pairs.append((fitted, tried))
-    return pairs
+        name = span(pd.DatetimeIndex([edges[-own - 2], edges[-own - 1] - day]))
+        yield name, complete & (age % _SEASONS == own) & (age > own), complete & (age == own)
+
+
+def _lack(fitted: Array, tried: Array) -> str | None:
+    """Why such a season cannot be tried, if that is so."""
+    if tried.sum() < LEAST_DATES:
+        return f"the file has {tried.sum()} complete dates in it, and it takes {LEAST_DATES}"
+    if fitted.sum() < (least := max(LEAST_DATES, -(-tried.sum() // 3))):
+        return f"earlier years have {fitted.sum()} such dates to fit on, and it takes {least}"
+    return None
 
 
 def _cut_once(bookings: Bookings) -> list[tuple[Array, Array]]:
@@ -58,22 +67,49 @@ def seasons(bookings: Bookings) -> list[Season]:
     """Every tried date is later than all the fitted ones. Too few dates give no season."""
     if not bookings.complete.any():
         return []
-    pairs = _year_on_year(bookings) or _cut_once(bookings)
-    return [Season(*bookings.split(fitted, tried)) for fitted, tried in pairs]
+    pairs = [(fit, tried) for _, fit, tried in _last_year(bookings) if not _lack(fit, tried)]
+    return [Season(*bookings.split(*pair)) for pair in pairs or _cut_once(bookings)]
+
+
+def skipped(bookings: Bookings) -> list[str]:
+    """A sentence for each season of the last year that was not tried, with the reason."""
+    lacks = {name: _lack(fitted, tried) for name, fitted, tried in _last_year(bookings)}
+    if all(lacks.values()):
+        return [
+            f"No season has {LEAST_DATES} complete dates both in the last year and before it. So "
+            "the file was cut once, and the policies were fitted on another time of year."
+        ]
+    return [f"The season from {name} was skipped: {lack}." for name, lack in lacks.items() if lack]
+
+
+def _sold_out(requests: Array, capacity: int) -> str | None:
+    """If the dates reach the capacity and hardly pass it, they were cut off there."""
+    slack = _NEARLY * capacity
+    full = np.count_nonzero(requests >= capacity - slack)
+    beyond = np.count_nonzero(requests > capacity + slack)
+    if not full or beyond > _STRAYS * full:
+        return None
+    return (
+        f"The stock of {capacity:,} sold out, or nearly, on {full:,} of {len(requests):,} dates, "
+        f"and the busiest has {requests.max():,} requests. A file of bookings lacks the requests "
+        "that were refused on such dates, so the cost of fairness is unknown, and not zero. To "
+        "measure it, add those requests. To see what scarcity does, give a smaller capacity."
+    )
 
 
 def obstacle(bookings: Bookings, planned: list[Season]) -> str | None:
     """Why no cost of fairness can be given, if that is so."""
-    capacity = int(bookings.instance.capacity[0])
-    never_short = (
-        "Everyone can be served, and nobody need be treated unfairly, so there is no cost to "
-        "measure. Refused requests are not in a file of bookings: to see what scarcity would do, "
-        "give a smaller capacity."
-    )
-    if (busiest := bookings.requests.max()) <= capacity:
+    capacity, requests = int(bookings.instance.capacity[0]), bookings.requests
+    later = np.concatenate([season.tried.requests for season in planned] or [requests])
+    if sold_out := _sold_out(requests, capacity) or _sold_out(later, capacity):
+        return sold_out
+    if later.max() <= capacity:
+        which = " on the later dates, which a policy would be tried on"
         return (
-            f"The stock of {capacity:,} never runs short: the busiest date has {busiest:,} "
-            f"requests. {never_short}"
+            f"The stock of {capacity:,} never runs short{which * bool(requests.max() > capacity)}: "
+            f"the busiest date has {later.max():,} requests. All of them can be served, so these "
+            "dates show no cost. If your real stock was smaller and sold out, the file lacks the "
+            "requests that were refused. To see what scarcity does, give a smaller capacity."
         )
     if not planned:
         return (
@@ -81,10 +117,5 @@ def obstacle(bookings: Bookings, planned: list[Season]) -> str | None:
             f"{np.count_nonzero(bookings.complete):,} that are complete. It takes {LEAST_DATES} to "
             f"fit on and {LEAST_DATES} later ones to try on, which is about "
             f"{round(2.5 * (LEAST_DATES + bookings.overlap)):,} dates in a row."
-        )
-    if (busiest := max(season.tried.requests.max() for season in planned)) <= capacity:
-        return (
-            f"The stock of {capacity:,} never runs short on the later dates, which a policy would "
-            f"be tried on: the busiest has {busiest:,} requests. {never_short}"
         )
     return None
