@@ -20,11 +20,11 @@ BOUND = "#000000"
 _FAMILIES = {
     r"\(control\)": "#CC79A7",
     r"repaired": NEUTRAL[2],
-    r"^GP.*(as printed|section|pseudocode)": "#8C8C8C",  # the paper's fair algorithms
+    r"^GP.*(as printed|section|pseudocode|proof)|^Quotas for all": "#8C8C8C",  # the paper's own
     r"^BestFair": "#332288",
     r"^Fixed": NEUTRAL[3],
     r"^Grace": "#009E73",
-    r"^GP": "#0072B2",  # our versions of the paper's
+    r"^(GP|Quotas)": "#0072B2",  # our versions of the paper's
     r"^(FCFS|R?DLP|Bayes|Bid|OGD|Booking|Nesting|Static|Hard|Dyn)": "#D55E00",  # unfair
 }
 _STYLE: Any = {
