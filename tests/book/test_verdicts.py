@@ -6,6 +6,7 @@ import pytest
 import graceperiod as gp
 from graceperiod import book
 from graceperiod.book import INCONCLUSIVE
+from graceperiod.book.experiments.rates import RATES
 
 SIZES = [10**4, 10**5, 10**6]
 
@@ -78,6 +79,25 @@ def test_a_worse_rate_does_not_slip_under_the_line_on_a_margin_that_lowers_its_c
     )
     assert subject.exponent.high < test.line < control.exponent.low
     assert test.outcome is INCONCLUSIVE
+
+
+@pytest.mark.parametrize(
+    "wrong, claimed, distant, near",
+    [
+        (lambda T: T**0.5 * np.log(T), "square root", "linear", "power 2/3"),
+        (lambda T: T ** (5 / 6), "power 2/3, times log", "linear", "power 5/6"),
+        (lambda T: T**0.25, "log", "square root", "cube root"),
+    ],
+)
+def test_a_wrong_rate_passes_beside_a_distant_control_and_fails_beside_a_near_one(
+    wrong, claimed, distant, near
+):
+    def beside(rate):
+        subject = book.Growth("subject", SIZES, [wrong(size) for size in SIZES])
+        control = book.Growth("control", SIZES, [size ** RATES[rate][1] for size in SIZES])
+        return book.RateTest(subject=subject, claimed=claimed, control=control, control_rate=rate)
+
+    assert beside(distant).outcome is True and beside(near).outcome is False
 
 
 @pytest.mark.parametrize(
