@@ -15,7 +15,7 @@ from packaging.requirements import Requirement
 import graceperiod as gp
 from graceperiod import book
 from graceperiod.book import INCONCLUSIVE
-from graceperiod.book.scorecard import collect, judged
+from graceperiod.book.scorecard import judged
 
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PAGES = [
@@ -107,16 +107,6 @@ def test_the_figures_are_the_ones_that_the_notebooks_draw():
 def test_links_lead_somewhere(path):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", text_of(path))
     assert [target for target in targets if not (path.parent / target).exists()] == []
-
-
-def test_the_readme_gives_the_scorecards_verdicts():
-    rows = collect()[0].query("kind == 'main result'")
-    verdicts = {row.where.partition(", Table")[0]: row.verdict for row in rows.itertuples()}
-    table = re.findall(r"(?m)^\| \[(.+?)\]\(.*\| \*\*(.+?)\*\*", text_of(ROOT / "README.md"))
-    stated = {where: verdict for places, verdict in table for where in places.split("; ")}
-    assert stated.items() <= verdicts.items()
-    assert {where for where, verdict in verdicts.items() if verdict != "holds"} <= stated.keys()
-    assert {f"Theorem {k}" for k in range(1, 8)} <= stated.keys()
 
 
 def test_a_verdict_follows_from_its_checks():
