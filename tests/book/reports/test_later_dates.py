@@ -11,7 +11,7 @@ from synthetic_hotels import CITY, FLIGHT, bookings
 
 import graceperiod as gp
 from graceperiod import book
-from graceperiod.book.reports import later_dates
+from graceperiod.book.reports import later_dates, wording
 
 INN = {"web": (120, 4, 30, 1), "=agency <b>": (80, 3, 60, 1)}
 
@@ -193,6 +193,15 @@ def test_a_change_of_demand_is_a_warning_with_both_figures(growth):
     warning, answer, _ = study.conclusion(read).splitlines()
     assert all(f"{part.requests.mean():.1f}" in warning for part in study.trials[0].season)
     assert warning.startswith("Warning: demand changed") and "cut once" in answer
+
+
+def test_later_dates_that_sold_out_are_a_warning_if_earlier_ones_show_more_demand():
+    frame = cut_off(bookings(FLIGHT, 150, swing=0.2), 143)
+    frame.loc[frame["date"].idxmin(), "quantity"] = 200
+    read = gp.read_bookings(frame, capacity=140)
+    assert book.obstacle(read, book.seasons(read)) is None
+    (warning,) = wording.warnings(book.seasons(read))
+    assert "unknown, and not zero" in warning
 
 
 def test_the_command_reports_on_one_hotel_of_two(command, tmp_path):

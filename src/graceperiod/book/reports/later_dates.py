@@ -224,8 +224,8 @@ class LaterDates:
             f"{100 * self.delta:g}% of dates. Under the unfair policy it did so on {unfair:.0%}.",
             *(wording.risk(alpha, row, self.by_season()) for alpha, row in picks.items() if row),
         ]
-        paragraphs = [*map(wording.change_of_demand, seasons), " ".join(filter(None, answer))]
-        return "\n".join([*filter(None, paragraphs), " ".join(on_delta)])
+        paragraphs = " ".join(filter(None, answer)), " ".join(on_delta)
+        return "\n".join([*wording.warnings(seasons), *paragraphs])
 
     def plan(self) -> str:
         """What each season was fitted on, which method won there, and what did not fit."""

@@ -14,6 +14,7 @@ _SEASONS = 3  # in a year
 _EARLIER_SHARE = 0.6  # of the dates, in a file that is too short for a year to be tried
 _NEARLY = 0.05  # of the capacity: a full date may be this far under it, or overbooked by this much
 _STRAYS = 0.1  # of the full dates, which may be overbooked by more
+_MOST_OVERBOOKED = 1.2  # times the capacity; a file with a busier date is studied, with a warning
 
 
 class Season(NamedTuple):
@@ -82,7 +83,7 @@ def skipped(bookings: Bookings) -> list[str]:
     return [f"The season from {name} was skipped: {lack}." for name, lack in lacks.items() if lack]
 
 
-def _sold_out(requests: Array, capacity: int) -> str | None:
+def sold_out(requests: Array, capacity: int) -> str | None:
     """If the dates reach the capacity and hardly pass it, they were cut off there."""
     slack = _NEARLY * capacity
     full = np.count_nonzero(requests >= capacity - slack)
@@ -101,8 +102,9 @@ def obstacle(bookings: Bookings, planned: list[Season]) -> str | None:
     """Why no cost of fairness can be given, if that is so."""
     capacity, requests = int(bookings.instance.capacity[0]), bookings.requests
     later = np.concatenate([season.tried.requests for season in planned] or [requests])
-    if sold_out := _sold_out(requests, capacity) or _sold_out(later, capacity):
-        return sold_out
+    cut_off = sold_out(requests, capacity) or sold_out(later, capacity)
+    if cut_off and (later.max() <= capacity or requests.max() <= _MOST_OVERBOOKED * capacity):
+        return cut_off
     if later.max() <= capacity:
         which = " on the later dates, which a policy would be tried on"
         return (

@@ -1,11 +1,11 @@
 """The sentences of the report on bookings. A `row` is a policy's standing, from `LaterDates`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .seasons import Season, span
+from .seasons import Season, sold_out, span
 
 Row = Mapping[str, Any]
 _FAR = 1.25  # a ratio of mean demands
@@ -15,15 +15,18 @@ PICKED = (
 )
 
 
-def change_of_demand(season: Season) -> str | None:
-    before, after = (part.requests.mean() for part in season)
-    if 1 / _FAR <= after / before <= _FAR:
-        return None
-    return (
-        f"Warning: demand changed. From {season.name} a date had {after:,.1f} requests on average, "
-        f"against {before:,.1f} on the dates that the policies were fitted on. The figures below "
-        "mix the effect of fairness with that of a wrong forecast, and cannot tell them apart."
-    )
+def warnings(seasons: Sequence[Season]) -> Iterator[str]:
+    for season in seasons:
+        before, after = (part.requests.mean() for part in season)
+        if not 1 / _FAR <= after / before <= _FAR:
+            yield (
+                f"Warning: demand changed. From {season.name} a date had {after:,.1f} requests on "
+                f"average, against {before:,.1f} on the dates that the policies were fitted on. "
+                "The figures below cannot tell the effect of fairness from a wrong forecast's."
+            )
+    later = np.concatenate([season.tried.requests for season in seasons])
+    if cut_off := sold_out(later, int(seasons[0].tried.instance.capacity[0])):
+        yield f"Warning: the figures below cover only the bookings that were taken. {cut_off}"
 
 
 def cost(alpha: float, row: Row | None) -> str:
