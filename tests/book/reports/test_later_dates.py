@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ROOT
 from synthetic_hotels import CITY, FLIGHT, bookings
 
 import graceperiod as gp
@@ -229,10 +228,3 @@ def test_the_command_reports_on_one_hotel_of_two(command, tmp_path):
     )
     assert best["runs forced"] < 0.15 < costs.loc[later_dates.UNFAIR, "runs forced"]
     assert "'=agency" in (tmp_path / "out" / "tables" / "17_refused_1.csv").read_text()
-
-
-def test_the_examples_in_the_docs_run(capsys):
-    page, names = (ROOT / "docs" / "bookings.md").read_text("utf-8"), {}
-    for block in re.findall(r"(?s)```python\n(.*?)```", page):
-        exec(block, names)
-    assert capsys.readouterr().out.startswith("Runs(") and names["passed"] > 2

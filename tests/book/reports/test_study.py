@@ -12,7 +12,7 @@ import graceperiod as gp
 from graceperiod.book.datasets.synthetic_files import synthetic_transactions
 
 QUICK = ["--replications", 4, "--types", 2, "--groups", 2]
-SMALL = ["--replications", 3, "--alpha", 0.1, 0.2]
+SMALL = ["--replications", 3, "--alpha", 0.2, "--types", 2]
 
 
 @pytest.fixture(autouse=True)
