@@ -32,11 +32,9 @@ _MOST_TYPES = 8  # on a network, where each is tried in each of three roles
 
 def _miniature(instance: Instance, beta: float, factor: float) -> tuple[Instance, float]:
     """The market and its β, with the stock, the horizon and a grace period smaller by `factor`."""
-    periods = np.arange(0, instance.periods, factor).astype(int)
-    rates = np.broadcast_to(np.asarray(instance.rates), (instance.periods, instance.n_types))
-    small = instance.replace(
-        capacity=instance.capacity / factor, rates=rates[periods], horizon=len(periods)
-    )
+    periods, rates = np.arange(0, instance.periods, factor).astype(int), np.asarray(instance.rates)
+    rates = rates[periods] if rates.ndim == 2 else rates
+    small = instance.replace(capacity=instance.capacity / factor, rates=rates, horizon=len(periods))
     return small, min(1 - (1 - beta) ** factor, max(beta, 0.9))
 
 
