@@ -1,6 +1,6 @@
 """First come, first served among some types, with the ledger as its guard.
 
-This is `GPFCFS`, or `GPBidPrice` with one solve. It competes so that `BestFair` earns no less.
+This is `GPFCFS`, or `GPBidPrice` with one solve. No search picks it, but stored gates may run it.
 """
 
 from dataclasses import dataclass, field
@@ -11,7 +11,6 @@ from graceperiod.best.common.design import Assurance, Design
 from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Instance
-from graceperiod.model.lp import solve_dlp
 from graceperiod.policies.base import Trust
 from graceperiod.policies.guarded_gate import Constants, GuardedGate, usual_constants
 
@@ -39,10 +38,3 @@ class FirstCome(Design):
             constants=self.guard,
         )
         return gated.wanting(np.array(self.sold))
-
-
-def first_come_designs(instance: Instance, trust: Trust) -> list[FirstCome]:
-    """For every type, for those that the LP sells at all, and for those that it mostly sells."""
-    shares = solve_dlp(instance).probability
-    sets = dict.fromkeys(tuple((shares > least).tolist()) for least in (-1, 0, 0.5))
-    return [FirstCome(list(sold), trust) for sold in sets]
