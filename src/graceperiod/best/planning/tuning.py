@@ -90,15 +90,10 @@ def aimed(trials: Trials, fairness: Fairness, runs: int, risk: float) -> Pricing
     return design
 
 
-def proved(
-    trials: Trials, fairness: Fairness, runs: int, for_any_customers: bool = False
-) -> Pricing:
-    """A planner whose δ is proved: by its allowance, or for any customers by the ledger."""
+def proved(trials: Trials, fairness: Fairness, runs: int) -> Pricing:
+    """A planner whose δ is proved by its allowance."""
     design = first_guess(trials, fairness, fairness.delta / _SLACK_OF_A_PROOF)
-    if for_any_customers:
-        design = replace(design, trust="horizon")
-    else:
-        design = replace(design, mu=design.mu / 3, allowance=usual_allowance())
+    design = replace(design, mu=design.mu / 3, allowance=usual_allowance())
     for _ in range(_ROUNDS):
         design, _ = _improved(trials, fairness, design, max(runs // _TRIES, 3))
     return design
