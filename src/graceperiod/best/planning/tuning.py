@@ -20,7 +20,9 @@ from .pricing import Pricing
 ERROR_RATES = (0.008, 0.0015, 0.0005)  # of the attempts at a certificate, so 1% in all
 _FORCED_IN_A_PILOT = 20  # runs, at the least
 _SLACK_OF_A_PROOF = 10  # about how many times a proof overstates the risk
-_STEPS = {"safety": 1.2, "worth": 1.7, "width": 1.35}
+_STEPS = [{"safety": 1.2}, {"worth": 1.7}, {"width": 1.35}]
+# Dearer resources can stand in for safety stock, along a ridge that no single knob can follow.
+_STEPS_WITH_AN_ALLOWANCE = [{"safety": 0.75, "worth": 1.9}, *_STEPS, {"mu": 3.0}]
 _ROUNDS = 3
 _TRIES = 24  # about as many settings as those rounds try
 _LONGEST_MOVE = 4  # steps
@@ -50,11 +52,12 @@ def _improved(
 
     best = start
     best_score, best_risked = tried(best)
-    for knob, step in (_STEPS | ({"mu": 3.0} if start.allowance else {})).items():
+    for step in _STEPS_WITH_AN_ALLOWANCE if start.allowance else _STEPS:
         before = best
-        for factor in (step, 1 / step):
+        for sign in (1, -1):
             for _ in range(_LONGEST_MOVE):
-                moved = replace(best, **{knob: getattr(best, knob) * factor})
+                knobs = {knob: getattr(best, knob) * factor**sign for knob, factor in step.items()}
+                moved = replace(best, **knobs)
                 score, risked = tried(moved)
                 if score <= best_score:
                     break
