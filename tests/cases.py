@@ -96,7 +96,9 @@ def one_run(instance, policy, arrivals=None, seed=0):
 MARKETS = {
     "backward induction": flight(),
     "priced planning": gp.hub_and_spoke(60, 2),
-    "proved planning": gp.Instance([3, 2, 1], [[1, 0], [1, 1], [0, 1]], [150, 170], [0.3] * 3, 400),
+    "proved planning": gp.Instance(
+        [3, 2, 1], [[1, 0, 1], [1, 1, 0], [0, 1, 1]], [150, 170, 220], [0.3] * 3, 400
+    ),
 }
 
 

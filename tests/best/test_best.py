@@ -4,7 +4,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from cases import MARKETS as SHARED_MARKETS, fairness_for, flight, notebook, one_run, seeds
+from cases import MARKETS, fairness_for, flight, notebook, one_run, seeds
 from hypothesis import given, settings, strategies as st
 from markets import leg, triangle
 
@@ -24,12 +24,6 @@ from graceperiod.simulation import job
 
 ERROR_RATE = 1e-4
 FAIRNESS = gp.Fairness(0.2, 0.05)
-# Three resources of this size are too many for backward induction.
-MARKETS = SHARED_MARKETS | {
-    "proved planning": gp.Instance(
-        [3, 2, 1], [[1, 0, 1], [1, 1, 0], [0, 1, 1]], [150, 170, 220], [0.3] * 3, 400
-    )
-}
 
 
 def risk(instance, policy, replications=4000, **options):

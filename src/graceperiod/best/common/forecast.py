@@ -1,14 +1,11 @@
 """What the rates say about the customers still to come, and about a grace period begun now."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from graceperiod.model.instance import Array, Instance
 
 Surge = list[list[float]]
 """Rates for each of some equal stretches of the horizon."""
-_STRETCHES = 10
 
 FUTURE = np.dtype(
     [
@@ -41,23 +38,6 @@ def future(instance: Instance, periods: Array, beta: float) -> Array:
     table["lag"], table["variance"], table["ends"] = moments(buyers)
     table["later_variance"] = moments(buyers + np.expm1(-buyers))[1]
     return table
-
-
-def surges(instance: Instance, history: Sequence[Array]) -> list[Surge]:
-    """Busier markets to price the risk on. Which suits the history is found by trying them.
-
-    In two, each type's customers still to come are as many as on its busy past sequences. In two,
-    all types are busier alike: by half, and as far as the periods have room.
-    """
-    types, edges = instance.n_types, -(-np.arange(_STRETCHES + 1) * instance.periods // _STRETCHES)
-    ahead = np.array(
-        [[np.bincount(past[t:] + 1, minlength=types + 1)[1:] for t in edges] for past in history]
-    )
-    lengths = np.maximum(np.diff(edges), 1)[:, None]
-    usual = instance.expected_arrivals(edges[:-1], edges[1:]) / lengths
-    usual = np.maximum(usual, usual.mean(axis=0))  # a surge need not come on schedule
-    busy = [-np.diff(np.quantile(ahead, q, axis=0), axis=0) / lengths for q in (0.9, 1)]
-    return [rates.tolist() for rates in (*busy, 1.5 * usual, 1e6 * usual)]
 
 
 def surged(instance: Instance, surge: Surge | None) -> Instance:
