@@ -113,12 +113,13 @@ def test_the_fixed_set_wins_where_gates_hardly_move_and_no_planner_is_affordable
     assert best.method == "a fixed set" and best.choice.design.sold == [True, False]
 
 
-def test_the_summary_says_what_a_tiny_delta_costs():
-    market = MARKETS["proved planning"]
-    tight, loose = (gp.BestFair(gp.Fairness(0.2, d)).prepare(market) for d in (1e-6, 0.01))
-    gain = loose.revenue.value / tight.revenue.value - 1
-    assert "delta = 0.01 would earn about" in str(tight) and "would earn" not in str(loose)
-    assert tight.choice.looser_gain == pytest.approx(gain, abs=0.01)
+def test_the_summary_says_when_a_tiny_delta_may_cost_much():
+    market, design = MARKETS["proved planning"], Holding([True, False, False])
+    tight, loose = (
+        policy.Prepared(market, gp.Fairness(0.2, delta), computed(design, 360, 0))
+        for delta in (1e-6, 0.01)
+    )
+    assert "can cost much" in str(tight) and "can cost much" not in str(loose)
 
 
 def with_marginal_gates(market, fairness, gates):

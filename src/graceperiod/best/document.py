@@ -39,6 +39,4 @@ def from_document(document: dict[str, Any]) -> Choice:
         Estimate(*document["risk"]),
         document["runs"],
         history_risk and Estimate(*history_risk),
-        document.get("looser_delta", 0.0),
-        document.get("looser_gain", 0.0),
     )

@@ -1,7 +1,6 @@
 """Find the design that earns most on an instance. Every method that can be afforded competes."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from graceperiod.estimates import mean
 from graceperiod.model.fairness import Fairness
@@ -20,8 +19,6 @@ from .steering.by_lp import Steering
 
 Found = Choice  # the name that released pickles look for here
 _ENOUGH = 0.99  # of the LP's bound, above which no slower method could gain much
-_LOOSER_DELTA = 0.01
-_COSTLY = 0.02  # of the revenue: a gain from that δ which the summary mentions
 
 
 Entrant = Choice | Design
@@ -42,7 +39,7 @@ class Search:
         self.legs = LegSearch(self.instance, fairness, trials.bar.update)
 
     def best(self) -> Choice:
-        return self.legs.optimum() or self._with_cost_of_delta(self._for_rates())
+        return self.legs.optimum() or self._for_rates()
 
     def _behind_the_ledger(self, trust: Trust) -> list[Design]:
         return [Steering(trust=trust)]
@@ -80,27 +77,3 @@ class Search:
         if self._better(leader, planner) is leader:
             return leader
         return self._better(leader, tuning.certified(trials, fairness, planner, budget))
-
-    def _with_cost_of_delta(self, choice: Choice) -> Choice:
-        """Note what a looser δ would gain, if that is much. It is estimated by a short search."""
-        bound = solve_dlp(self.instance).value
-        if self.fairness.delta > _LOOSER_DELTA / 2 or choice.design.assurance == "exact":
-            return choice
-        if not 0 < choice.revenue.value < bound * _ENOUGH / (1 + _COSTLY):
-            return choice
-        looser = replace(self.fairness, delta=_LOOSER_DELTA)
-        budget, race = planner_budget(self.instance, looser), Race(self.trials, looser)
-        designs: list[Design] = [*self._behind_the_ledger("rates"), self._fixed_set(_LOOSER_DELTA)]
-        if budget.certificate:
-            aim = tuning.risk_to_aim_at(_LOOSER_DELTA, budget)
-            designs.append(tuning.aimed(self.trials, looser, budget.tuning // 4, aim))
-        elif budget.tuning:
-            designs.append(tuning.proved(self.trials, looser, budget.tuning // 4))
-        winner = race.winner(designs)
-        count = max(min(race.most_runs(winner), self.race.most_runs(choice.design)) // 2, 4)
-        seed = self.trials.new_seed()
-        loose = self.trials.run(race.seller(winner), count, seed)["revenue"].sum()
-        tight = self.trials.run(self.race.seller(choice.design), count, seed)["revenue"].sum()
-        if not 0 < tight < loose / (1 + _COSTLY):
-            return choice
-        return choice._replace(looser_delta=_LOOSER_DELTA, looser_gain=float(loose / tight - 1))

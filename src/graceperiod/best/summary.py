@@ -9,6 +9,8 @@ from .induction.exact import Induction
 from .planning.tuning import ERROR_RATES
 
 CONFIDENCE = round(1 - sum(ERROR_RATES), 9)
+_TINY_DELTA = 0.005
+_NEAR = 0.97  # of the LP's bound, from where no δ could gain much
 
 
 def promise(choice: Choice, fairness: Fairness) -> str:
@@ -28,6 +30,7 @@ def promise(choice: Choice, fairness: Fairness) -> str:
 
 def summary(choice: Choice, instance: Instance, fairness: Fairness) -> str:
     design, revenue, risk = choice.design, choice.revenue, choice.risk
+    bound = solve_dlp(instance).value
     gated = design.gated if isinstance(design, Induction) else None
     gates = f", with gates for {len(gated)} of the {instance.n_types} types" if gated else ""
     lines = [f"BestFair uses {design.method}{gates}.", promise(choice, fairness)]
@@ -42,13 +45,11 @@ def summary(choice: Choice, instance: Instance, fairness: Fairness) -> str:
     else:
         lines.append(
             "Another fair policy may earn more. None, fair or not, can pass the LP's bound of "
-            f"{solve_dlp(instance).value:,.1f}."
+            f"{bound:,.1f}."
         )
-    if choice.looser_delta:
-        lines.append(
-            f"So small a delta costs much here: delta = {choice.looser_delta:g} would earn about "
-            f"{choice.looser_gain:.0%} more."
-        )
+    is_far_off = design.assurance != "exact" and revenue.value < _NEAR * bound
+    if is_far_off and fairness.delta < _TINY_DELTA:
+        lines.append("So small a delta can cost much. Prepare it with delta = 0.01 to compare.")
     if choice.history_risk:
         lines.append(
             f"On the history that priced the risk, {choice.history_risk:.2%} of replays are "

@@ -59,7 +59,7 @@ class Choice(NamedTuple):
     history_risk: Estimate | None = None
     looser_delta: float = 0.0
     looser_gain: float = 0.0
-    """Where δ is costly: a looser one, and the share of revenue that it would add."""
+    """These two are unused, but released pickles hold them."""
 
     @property
     def recipe(self) -> Design:
