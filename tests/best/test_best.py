@@ -14,7 +14,7 @@ from graceperiod.best.common.design import computed
 from graceperiod.best.common.forecast import future
 from graceperiod.best.fixed_set import Holding
 from graceperiod.best.induction import exact
-from graceperiod.best.induction.marginal_gates import LegSearch
+from graceperiod.best.induction.marginal_gates import InductionSearch
 from graceperiod.best.planning.allowance_table import usual_allowance
 from graceperiod.best.planning.pricing import Pricing
 from graceperiod.best.steering.by_lp import Steering
@@ -124,7 +124,7 @@ def test_the_summary_says_when_a_tiny_delta_may_cost_much():
 
 def with_marginal_gates(market, fairness, gates):
     with mock.patch.object(exact, "effort", lambda layout, _: len(layout.gated) / gates):
-        choice = LegSearch(market, fairness, tick=lambda: None).with_marginal_gates()
+        choice = InductionSearch(market, fairness, tick=lambda: None).with_marginal_gates()
     return policy.Prepared(market, fairness, choice)
 
 

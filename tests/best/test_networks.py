@@ -8,7 +8,7 @@ from markets import line, random_network, triangle
 
 import graceperiod as gp
 from graceperiod.best.induction import exact
-from graceperiod.best.induction.marginal_gates import LegSearch
+from graceperiod.best.induction.marginal_gates import InductionSearch
 from graceperiod.best.policy import Prepared
 
 FAIRNESS = gp.Fairness(0.3, 0.1)
@@ -27,7 +27,7 @@ def within_noise(sample, expected):
 
 def with_fewer_gates(market, fairness):
     whole = exact.effort(exact.in_whole_units(market, fairness.beta), market.horizon)
-    choice = LegSearch(market, fairness, tick=lambda: None).with_marginal_gates(0.9 * whole)
+    choice = InductionSearch(market, fairness, tick=lambda: None).with_marginal_gates(0.9 * whole)
     return Prepared(market, fairness, choice)
 
 
@@ -74,7 +74,7 @@ def test_a_type_that_never_comes_gives_up_its_gate(monkeypatch):
         [*market.rewards, 500], [*market.demand, [1, 1, 1]], [6] * 3, [*market.rates, 0], 24
     )
     monkeypatch.setitem(exact.MOST_GOALS, 3, 500_000)
-    first, second = (LegSearch(m, FAIRNESS, lambda: None).optimum() for m in (market, padded))
+    first, second = (InductionSearch(m, FAIRNESS, lambda: None).optimum() for m in (market, padded))
     assert second.design.gated == [0, 1, 2] and second.revenue == pytest.approx(first.revenue)
 
 

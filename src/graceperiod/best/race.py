@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import reduce
 
 import numpy as np
 
@@ -27,6 +26,9 @@ _FAR = 0.01  # of the revenue
 _CLEARLY = 3.0  # standard errors
 _CLOSE = 0.001  # of the revenue: a difference that is not worth more runs
 _WORTH_OF_EXACTNESS = 0.003  # of the revenue: what a rival must gain over an exact method
+
+Entrant = Choice | Design
+"""A bare design is measured only once it has won."""
 
 
 @dataclass
@@ -61,7 +63,7 @@ class Race:
             runs = self.trials.run(self.seller(design), count, seed)
         return runs["revenue"] * (1 + _WORTH_OF_EXACTNESS * (design.assurance == "exact"))
 
-    def _duel(self, leader: Design, rival: Design) -> Design:
+    def _is_beaten(self, leader: Design, rival: Design) -> bool:
         earned, most = np.zeros((2, 0)), min(self.most_runs(leader), self.most_runs(rival))
         while (done := earned.shape[1]) < most:
             count, seed = min(max(done, _FIRST_HEAT), most - done), self.trials.new_seed()
@@ -71,14 +73,19 @@ class Race:
             is_clear = lead >= noise - _CLOSE * earned.mean()
             if is_clear and (done >= _FEWEST_TO_TRUST or lead >= _FAR * earned.mean()):
                 break
-        return rival if earned[1].mean() > earned[0].mean() else leader
+        return bool(earned[1].mean() > earned[0].mean())
 
-    def winner(self, designs: Sequence[Design]) -> Design:
-        """The one that earns most, or nearly. A tie goes to the earliest."""
-        return reduce(self._duel, designs)
+    def better(self, leader: Entrant, rival: Entrant | None) -> Entrant:
+        """The one that earns more, or nearly. A tie goes to the leader."""
+        if rival is None:
+            return leader
+        designs = [one.design if isinstance(one, Choice) else one for one in (leader, rival)]
+        return rival if self._is_beaten(*designs) else leader
 
-    def measure(self, design: Design) -> Choice:
+    def measure(self, design: Entrant) -> Choice:
         """On fresh customers from the rates, so that having won does not flatter it."""
+        if isinstance(design, Choice):
+            return design
         seller, most = self.seller(design), self.most_runs(design)
         runs = self.trials.run(seller, max(most // 8, min(most, 16)), self.trials.new_seed())
         value, low, _ = mean(runs["revenue"])

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from graceperiod.best.common.design import Choice
-from graceperiod.best.induction.marginal_gates import LegSearch
-from graceperiod.best.search import Entrant, Search
+from graceperiod.best.induction.marginal_gates import InductionSearch
+from graceperiod.best.race import Entrant
+from graceperiod.best.search import Search
+from graceperiod.best.steering.by_lp import Steering
 from graceperiod.best.thresholds.later_years import unsteadiness
 
 from .learning import learned
@@ -25,8 +27,8 @@ class HistorySearch(Search):
         leader = self._beside(rule, history) if rule else self._on_busier_markets(history)
         sets = (self._fixed_set(self.fairness.delta * part) for part in _PARTS_OF_DELTA)
         if fixed_set := next(filter(history.is_safe, sets), None):
-            leader = self._better(fixed_set, leader)
-        choice = self._measured(leader)
+            leader = self.race.better(fixed_set, leader)
+        choice = self.race.measure(leader)
         return choice._replace(history_risk=history.risk(choice.design))
 
     def _beside(self, rule: Choice, history: History) -> Entrant:
@@ -41,17 +43,17 @@ class HistorySearch(Search):
         if not is_small and max(unsteadiness(instance, history.sequences)) >= _STEADY:
             return rule
         spared = replace(self.fairness, delta=_SPARING * self.fairness.delta)
-        legs = LegSearch(instance, spared, self.trials.bar.update)
-        induction = legs.with_marginal_gates(_EFFORT_BESIDE_A_RULE)
-        return self._better(rule, induction and history.cautious_induction(induction))
+        search = InductionSearch(instance, spared, self.trials.bar.update)
+        induction = search.with_marginal_gates(_EFFORT_BESIDE_A_RULE)
+        return self.race.better(rule, induction and history.cautious_induction(induction))
 
     def _on_busier_markets(self, history: History) -> Entrant:
-        induction = self.legs.optimum() or self.legs.with_marginal_gates(_EFFORT)
+        induction = self.induction.optimum() or self.induction.with_marginal_gates(_EFFORT)
         induction = induction and history.cautious_induction(induction)
         if induction and induction.design.is_optimal:
             return induction
         # The ledger's proof covers any history, so long as it does not rely on the rates.
-        leader = self._better(self.race.winner(self._behind_the_ledger("horizon")), induction)
+        leader = self.race.better(Steering(trust="horizon"), induction)
         if not self.budget.certificate or (leader is induction and self.instance.n_resources == 1):
             return leader
-        return self._better(leader, history.cautious_planner(self.budget))
+        return self.race.better(leader, history.cautious_planner(self.budget))

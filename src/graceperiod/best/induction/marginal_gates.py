@@ -38,7 +38,7 @@ def _miniature(instance: Instance, beta: float, factor: float) -> tuple[Instance
     return small, min(1 - (1 - beta) ** factor, max(beta, 0.9))
 
 
-class LegSearch:
+class InductionSearch:
     """Backward induction on one instance. `tick` is called at each pass."""
 
     def __init__(self, instance: Instance, fairness: Fairness, tick: Callable[[], object]) -> None:
