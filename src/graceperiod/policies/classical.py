@@ -95,14 +95,10 @@ class _Classical(FromThePaper):
         return start
 
 
-def _printed_dlp(instance: Instance, periods: Iterable[int]) -> Algorithm:
-    """Algorithms 6 and 7: solve the LP in each of these periods, and follow it until the next."""
-    planner = Replanner(instance)
-
-    def sell(season: Season, t1: int, t2: int) -> bool:
-        return appendix.dlp_pa(season, planner(t1, season.m).probability, t1, t2)
-
-    return between_solves(periods, instance.periods, sell)
+def first_come(net: Network) -> RunFactory:
+    """Accept whatever fits."""
+    always = np.ones(len(net.first) - 1)
+    return lambda keys: by_chance(net, net.capacity.copy(), always, keys)
 
 
 @dataclass(frozen=True)
@@ -110,9 +106,7 @@ class FCFS(_Classical):
     """First come, first served: accept whatever fits."""
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        net = self._network(instance)
-        always = np.ones(instance.n_types)
-        return lambda keys: by_chance(net, net.capacity.copy(), always, keys)
+        return first_come(self._network(instance))
 
     def _algorithm(self, instance: Instance) -> Algorithm:
         always = np.ones(instance.n_types)
@@ -125,15 +119,23 @@ class DLP(_Classical):
 
     assumes = "rates"
 
+    def _solves(self, instance: Instance) -> Iterable[int]:
+        return [0]
+
     def _prepare(self, instance: Instance) -> RunFactory:
-        return self._planned(instance, [0])
+        return self._planned(instance, self._solves(instance))
 
     def _algorithm(self, instance: Instance) -> Algorithm:
-        return _printed_dlp(instance, [0])
+        planner = Replanner(instance)
+
+        def sell(season: Season, t1: int, t2: int) -> bool:
+            return appendix.dlp_pa(season, planner(t1, season.m).probability, t1, t2)
+
+        return between_solves(self._solves(instance), instance.periods, sell)
 
 
 @dataclass(frozen=True)
-class RDLP(_Classical):
+class RDLP(DLP):
     """Algorithm 7: DLP, solved again on what is left.
 
     Args:
@@ -142,13 +144,9 @@ class RDLP(_Classical):
     """
 
     schedule: Schedule = "once"
-    assumes = "rates"
 
-    def _prepare(self, instance: Instance) -> RunFactory:
-        return self._planned(instance, solve_periods(self.schedule, instance.periods))
-
-    def _algorithm(self, instance: Instance) -> Algorithm:
-        return _printed_dlp(instance, solve_periods(self.schedule, instance.periods))
+    def _solves(self, instance: Instance) -> Iterable[int]:
+        return solve_periods(self.schedule, instance.periods)
 
 
 @dataclass(frozen=True)

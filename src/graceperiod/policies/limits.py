@@ -15,7 +15,7 @@ from graceperiod.model.lp import solve_dlp
 from graceperiod.paper import appendix
 
 from .base import RunFactory
-from .classical import by_chance
+from .classical import first_come
 from .printed import Algorithm, FromThePaper
 
 Limits = ArrayLike | Literal["dlp", "emsr-b", "ball-queyranne"]
@@ -109,9 +109,7 @@ class BookingLimits(FromThePaper):
         return limited_network(instance, self.limits, isinstance(self, Nesting))
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        net = self._network(instance)
-        always = np.ones(instance.n_types)
-        return lambda keys: by_chance(net, net.capacity.copy(), always, keys)
+        return first_come(self._network(instance))
 
     def _algorithm(self, instance: Instance) -> Algorithm:
         b, members = bounds_and_members(instance, self.limits, isinstance(self, Nesting))
