@@ -96,7 +96,7 @@ class Ledger:
         users = sorted(
             (i for i in types if self.demand[i, j]), key=lambda i: (-self.demand[i, j], i)
         )
-        share = ledger.SHARE_RATED if self.trust == "rates" else ledger.SHARE
+        share = ledger.Margins().share_rated if self.trust == "rates" else ledger.Margins().share
         price, users = self.budget[j] * share / max(len(users), 1), np.array(users, dtype=np.int64)
         amounts = self.demand[users, j]
         return reserve_for(self.future, self.step, users, amounts, self.beta, price), price
@@ -106,8 +106,8 @@ class Ledger:
         if self.stock[j] - column[i] >= column.max() * self.future.periods[self.step]:
             return 0
         span = min(1 / self.beta, self.future.expected[self.step, i] / 8)
-        head_start = ledger.HEAD_START * (column[i] - column[column > 0].min())
-        return span * (head_start + reopening * ledger.HEADROOM * column[i])
+        head_start = ledger.Margins().head_start * (column[i] - column[column > 0].min())
+        return span * (head_start + reopening * ledger.Margins().headroom * column[i])
 
     def may_stay_open(self, i):
         allowed = True

@@ -78,8 +78,8 @@ from graceperiod.best.induction import exact
 from graceperiod.engine import ledger, reserve
 
 assert exact.__file__.startswith(sys.argv[1])
-ledger.SHARE = ledger.SHARE_RATED = ledger.HEAD_START = ledger.HEADROOM = reserve._STEP = 0.01
-reserve._SEARCHES = 0
+ledger.Margins.__new__.__defaults__ = (0.01,) * 4
+reserve.STEP, reserve.SEARCHES = 0.01, 0
 exact.MOST_GOALS = {1: 0, 3: 0}
 from test_stored_best import SAMPLES, continues_exactly
 

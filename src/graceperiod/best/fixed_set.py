@@ -20,7 +20,7 @@ from graceperiod.model.lp import solve_dlp
 from graceperiod.policies.base import Policy, RunFactory
 from graceperiod.policies.guarded_gate import GuardedGate
 
-from .common.design import Assurance, Design
+from .common.design import Design
 from .common.overflow import overflow_bound
 
 _MOVES_PER_TYPE = 1_500
@@ -160,8 +160,7 @@ def best_set(instance: Instance, delta: float) -> tuple[Array, float]:
 
 
 def fixed_seller(instance: Instance, fairness: Fairness, sold: Array) -> GuardedGate:
-    net = network(instance.demand, instance.capacity)
-    return GuardedGate(instance, net, fairness, "nothing", live=True).holding(sold)
+    return GuardedGate(instance, fairness, "nothing", live=True).holding(sold)
 
 
 @dataclass(frozen=True)
@@ -170,10 +169,6 @@ class Holding(Design):
 
     sold: list[bool]
     method = "a fixed set"
-
-    @property
-    def assurance(self) -> Assurance:
-        return "proved"
 
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         return fixed_seller(instance, fairness, np.array(self.sold))

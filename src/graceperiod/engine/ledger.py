@@ -30,23 +30,14 @@ ACCOUNT = np.dtype(
     ]
 )
 
-# Three choices that affect revenue alone. The proof holds for any values.
-SHARE, SHARE_RATED = 0.9, 0.5  # of the budget, split among open users, that one alarm may cost
-HEAD_START = 2.0  # mean grace periods by which a heavy user closes ahead of the lightest
-HEADROOM = 1.0  # further mean grace periods of stock needed to reopen
-
 
 class Margins(NamedTuple):
-    """Those choices, as one guard makes them. A stored policy brings its own."""
+    """Choices that affect revenue alone: the proof holds for any. A stored gate brings its own."""
 
-    share: float
-    share_rated: float
-    head_start: float
-    headroom: float
-
-
-def usual_margins() -> Margins:
-    return Margins(SHARE, SHARE_RATED, HEAD_START, HEADROOM)
+    share: float = 0.9  # of the budget, split among open users, that one alarm may cost
+    share_rated: float = 0.5  # the same, where the rates are trusted
+    head_start: float = 2.0  # mean grace periods by which a heavy user closes ahead of the lightest
+    headroom: float = 1.0  # further mean grace periods of stock needed to reopen
 
 
 class Guard(NamedTuple):
@@ -64,14 +55,12 @@ class Guard(NamedTuple):
     margins: Margins
 
 
-def guard_for(net: Network, future: Outlook, beta: float, margins: Margins | None = None) -> Guard:
+def guard_for(net: Network, future: Outlook, beta: float, margins: Margins) -> Guard:
     users = np.repeat(np.arange(len(net.first) - 1), np.diff(net.first).astype(np.int64))
     order = np.lexsort((-net.amount, net.resource))
     first = np.searchsorted(net.resource[order], np.arange(len(net.capacity) + 1))
     span = np.minimum(1 / beta, future.expected / 8)
-    return Guard(
-        future, first, users[order], net.amount[order], span, beta, margins or usual_margins()
-    )
+    return Guard(future, first, users[order], net.amount[order], span, beta, margins)
 
 
 def open_accounts(net: Network, guard: Guard, delta: float) -> Array:

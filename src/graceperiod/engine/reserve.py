@@ -9,19 +9,8 @@ from graceperiod.model.instance import Array, Instance
 
 from .jit import kernel
 
-_STEP = 0.9  # what is known of the future is refreshed when the time left shrinks by this factor
-_SEARCHES = 10  # every θ gives a valid bound, so a coarse search only costs a little stock
-
-
-class Precision(NamedTuple):
-    """Those two choices, as one guard makes them. A stored policy brings its own."""
-
-    step: float
-    searches: int
-
-
-def usual_precision() -> Precision:
-    return Precision(_STEP, _SEARCHES)
+STEP = 0.9  # what is known of the future is refreshed when the time left shrinks by this factor
+SEARCHES = 10  # every θ gives a valid bound, so a coarse search only costs a little stock
 
 
 class Outlook(NamedTuple):
@@ -39,8 +28,9 @@ class Outlook(NamedTuple):
     """Steps of the search for the best θ."""
 
 
-def outlook(instance: Instance, trust: str, precision: Precision | None = None) -> Outlook:
-    step, searches = precision or usual_precision()
+def outlook(
+    instance: Instance, trust: str, step: float = STEP, searches: int = SEARCHES
+) -> Outlook:
     knots = [0]
     while knots[-1] < (last := (instance.horizon or 1) - 1):
         knots.append(last - int((last - knots[-1]) * step))

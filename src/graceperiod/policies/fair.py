@@ -26,7 +26,7 @@ BAND = 0.3
 
 
 def _always_open(policy: "GPFCFS | GPBookingLimits", instance: Instance) -> RunFactory:
-    gated = GuardedGate(instance, policy._network(instance), policy.fairness, policy.trust)
+    gated = GuardedGate(instance, policy.fairness, policy.trust, net=policy._network(instance))
     return gated.wanting(np.ones(instance.n_types)).run_factory()
 
 
@@ -94,7 +94,7 @@ class GPBidPrice(FromThePaper):
     assumes = "rates"
 
     def _prepare(self, instance: Instance) -> RunFactory:
-        gated = GuardedGate(instance, self._network(instance), self.fairness, self.assumes)
+        gated = GuardedGate(instance, self.fairness, self.assumes)
         planner = Replanner(instance)
         periods = evenly(self.solves, instance.periods)
 
@@ -149,7 +149,7 @@ class Grace(Policy):
         policy = as_policy(self.policy)
         net = policy._network(instance)
         trust = self.trust or policy.assumes
-        gated = GuardedGate(instance, net, self.fairness, trust, band=(0, self.band))
+        gated = GuardedGate(instance, self.fairness, trust, net=net, band=(0, self.band))
         start_shadow = policy._prepare(instance)
 
         def start(keys: Keys) -> Run:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from graceperiod.engine import gate, ledger
+from graceperiod.engine import gate, ledger, reserve
 from graceperiod.engine.coins import Keys
 from graceperiod.engine.gate import State as State
-from graceperiod.engine.reserve import Precision, outlook, usual_precision
-from graceperiod.engine.stock import Network
+from graceperiod.engine.reserve import outlook
+from graceperiod.engine.stock import Network, network
 from graceperiod.errors import InputError
 from graceperiod.model.fairness import Fairness, checked
 from graceperiod.model.instance import Array, Instance
@@ -32,13 +32,14 @@ RELEASED_CONSTANTS: Constants = {
 
 def usual_constants() -> Constants:
     """The guard's choices that affect revenue alone, as plain data to store."""
-    return ledger.usual_margins()._asdict() | usual_precision()._asdict()
+    return ledger.Margins()._asdict() | {"step": reserve.STEP, "searches": reserve.SEARCHES}
 
 
 class GuardedGate:
     """The parts of a fair policy that all its replications share.
 
     Args:
+        net: the instance's resources with further limits, if there are any.
         band: hysteresis in customers: `band[0] + band[1]·√(periods left)`.
         live: requests may go on past the horizon, and every accepted customer takes stock.
         sees_purchases: although `live`, only those who buy take stock.
@@ -49,10 +50,10 @@ class GuardedGate:
     def __init__(
         self,
         instance: Instance,
-        net: Network,
         fairness: Fairness,
         trust: Trust,
         *,
+        net: Network | None = None,
         band: tuple[float, float] = (0, 0),
         live: bool = False,
         sees_purchases: bool = False,
@@ -63,15 +64,14 @@ class GuardedGate:
             raise InputError(f"trust must be 'nothing', 'horizon' or 'rates', not {trust!r}")
         if not all(0 <= part < np.inf for part in band):
             raise InputError(f"band must be a finite number of at least 0, not {min(band)!r}")
-        fairness = checked(fairness)
+        fairness, net = checked(fairness), net or network(instance.demand, instance.capacity)
         if not live:
             # Stock that would outlast the heaviest request in every period needs no guard.
             ample = net.capacity >= net.heaviest * instance.periods
             net = net._replace(capacity=np.where(ample, np.inf, net.capacity))
         constants = constants or usual_constants()
         margins = ledger.Margins(*(float(constants[name]) for name in ledger.Margins._fields))
-        precision = Precision(float(constants["step"]), int(constants["searches"]))
-        future = outlook(instance, trust, precision)
+        future = outlook(instance, trust, float(constants["step"]), int(constants["searches"]))
         # Where not every accepted customer buys, a closing type's sales are geometric but fewer.
         beta = fairness.beta
         buying = 1.0 if live and not sees_purchases else max(instance.purchase.max(), 1e-6)

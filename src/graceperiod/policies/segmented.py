@@ -114,9 +114,7 @@ class _Segmented(FromThePaper):
     def _parts(self, instance: Instance, power: float) -> tuple[GuardedGate, int]:
         """The gate, and the segment length max(T^power, 2γ)."""
         band = (_HYSTERESIS / checked(self.fairness).beta, 0)
-        gated = GuardedGate(
-            instance, self._network(instance), self.fairness, self.assumes, band=band
-        )
+        gated = GuardedGate(instance, self.fairness, self.assumes, band=band)
         return gated, math.ceil(max(instance.periods**power, 2 * self.fairness.gamma))
 
     def _planned(

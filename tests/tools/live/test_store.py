@@ -271,8 +271,7 @@ SAMPLES = {
 
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_sample_continues_as_in_its_own_release_whatever_the_constants(name, path, monkeypatch):
-    for constant in ("SHARE", "SHARE_RATED", "HEAD_START", "HEADROOM"):
-        monkeypatch.setattr(f"graceperiod.engine.ledger.{constant}", 0.01)
+    monkeypatch.setattr("graceperiod.engine.ledger.Margins.__new__.__defaults__", (0.01,) * 4)
     gate, expected = gp.Gate.load(shutil.copy(STORED / name, path)), SAMPLES[name]
     assert len(gate.decisions()) == expected["decisions"]
     assert gate.remaining.tolist() == expected["remaining"]

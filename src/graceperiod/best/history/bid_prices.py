@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from graceperiod.best.common.design import Assurance, Design
+from graceperiod.best.common.design import Design
 from graceperiod.best.steering.replanning import Replanning
-from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Instance
 from graceperiod.policies.guarded_gate import Constants, GuardedGate, State, usual_constants
@@ -21,18 +20,13 @@ class BidPrices(Design):
     guard: Constants = field(default_factory=usual_constants)
     method = "bid prices"
 
-    @property
-    def assurance(self) -> Assurance:
-        return "proved"
-
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         return _Bidding(instance, fairness, self)
 
 
 class _Bidding(Replanning):
     def __init__(self, instance: Instance, fairness: Fairness, how: BidPrices) -> None:
-        net = network(instance.demand, instance.capacity)
-        super().__init__(instance, net, fairness, "rates", live=True, constants=how.guard)
+        super().__init__(instance, fairness, "rates", live=True, constants=how.guard)
         self._solves = np.array(evenly(how.solves, instance.periods))
         sizes, rewards = instance.demand[:, 0], instance.rewards
         is_dearer = np.outer(rewards, sizes) > np.outer(sizes, rewards)

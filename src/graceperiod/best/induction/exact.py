@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from graceperiod.best.common.design import Assurance, Design
 from graceperiod.best.common.forecast import Surge, surged
 from graceperiod.best.common.overflow import grid_step
-from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
 from graceperiod.policies.guarded_gate import GuardedGate
@@ -159,8 +158,7 @@ def neighbours(
 
 
 def following(instance: Instance, fairness: Fairness, table: Table) -> GuardedGate:
-    net = network(instance.demand, instance.capacity)
-    gated = GuardedGate(instance, net, fairness, "nothing", live=True)
+    gated = GuardedGate(instance, fairness, "nothing", live=True)
     return gated.choosing_by(table, guarded=False, beta=table.layout.beta)
 
 

@@ -93,7 +93,6 @@ class Pricing(Design):
         )
         gated = GuardedGate(
             instance,
-            net,
             fairness,
             self.trust or "nothing",
             live=True,

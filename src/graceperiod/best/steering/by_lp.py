@@ -10,9 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from graceperiod.best.common.design import Assurance, Design
+from graceperiod.best.common.design import Design
 from graceperiod.best.common.forecast import future
-from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array, Instance
 from graceperiod.model.lp import Solver
@@ -58,10 +57,6 @@ class Steering(Design):
         "sees_purchases": False,
     }
 
-    @property
-    def assurance(self) -> Assurance:
-        return "proved"
-
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
         return _Steered(instance, fairness, self)
 
@@ -80,10 +75,8 @@ def _solve_periods(instance: Instance, step: float) -> Array:
 
 class _Steered(Replanning):
     def __init__(self, instance: Instance, fairness: Fairness, how: Steering) -> None:
-        net = network(instance.demand, instance.capacity)
         super().__init__(
             instance,
-            net,
             fairness,
             how.trust,
             live=True,

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from graceperiod.best.common.design import Assurance, Design
-from graceperiod.engine.stock import network
+from graceperiod.best.common.design import Design
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Instance
 from graceperiod.policies.base import Trust
@@ -22,19 +21,8 @@ class FirstCome(Design):
     guard: Constants = field(default_factory=usual_constants)
     method = "first come, first served"
 
-    @property
-    def assurance(self) -> Assurance:
-        return "proved"
-
     def seller(self, instance: Instance, fairness: Fairness) -> GuardedGate:
-        net = network(instance.demand, instance.capacity)
         gated = GuardedGate(
-            instance,
-            net,
-            fairness,
-            self.trust,
-            live=True,
-            sees_purchases=True,
-            constants=self.guard,
+            instance, fairness, self.trust, live=True, sees_purchases=True, constants=self.guard
         )
         return gated.wanting(np.array(self.sold))

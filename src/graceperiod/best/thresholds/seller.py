@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from graceperiod.best.common.design import Assurance, Design
-from graceperiod.engine.stock import network
 from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Instance
 from graceperiod.policies.base import Chunk
@@ -47,9 +46,8 @@ class ThresholdSeller(GuardedGate):
     """The gate, with no guard, and with its goals from a rule. With a β of 1 it is unfair."""
 
     def __init__(self, instance: Instance, rule: Rule) -> None:
-        net = network(instance.demand, instance.capacity)
         unused = Fairness(0.5, 0.5)  # it would size the guard
-        super().__init__(instance, net, unused, "nothing", live=True)
+        super().__init__(instance, unused, "nothing", live=True)
         self.choosing_by(guarded=False, beta=rule.beta)
         self._rule = rule
         self._horizon = instance.periods

@@ -6,7 +6,7 @@ import numpy as np
 
 from graceperiod.engine import ledger
 from graceperiod.engine.coins import keys_for
-from graceperiod.engine.stock import ACCEPTED, NO_STOCK, network
+from graceperiod.engine.stock import ACCEPTED, NO_STOCK
 from graceperiod.errors import InputError
 from graceperiod.model.instance import Array
 from graceperiod.policies.base import Chunk
@@ -44,7 +44,6 @@ class GateState:
         else:
             self._seller = GuardedGate(
                 instance,
-                network(instance.demand, instance.capacity),
                 fairness_in(settings),
                 settings["trust"],
                 band=(0, settings["band"]),
