@@ -40,13 +40,10 @@ from .policies.segmented import GPDLP as GPDLP, GPRDLP as GPRDLP, GPBidPriceOGD 
 from .simulation.audit import audit as audit
 from .simulation.compare import compare as compare, sweep as sweep
 from .simulation.runs import draw_arrivals as draw_arrivals, simulate as simulate
-from .tools import (
-    Gate as Gate,
-    audit_log as audit_log,
-    calibrate as calibrate,
-    read_bookings as read_bookings,
-    read_instance as read_instance,
-    write_instance as write_instance,
-)
+from .tools.bookings.reader import read_bookings as read_bookings
+from .tools.instance_files import read_instance as read_instance, write_instance as write_instance
+from .tools.live.live_gate import Gate as Gate
+from .tools.logs.log_audit import audit_log as audit_log
+from .tools.sales.clusters import calibrate as calibrate
 
 __version__: str

@@ -31,7 +31,7 @@ MOVED = {
     "policies.live": ["tools.live.live_gate"],
     "report.notebook": ["book"],
     "report.scorecard": ["book.scorecard"],
-    "report.study": ["tools"],
+    "report.study": ["tools.sales.market"],
     "retail.calibration": ["book"],
     "retail.clusters": ["book"],
     "retail.online": ["book.datasets.online_retail"],

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import graceperiod as gp
+from graceperiod.book import market_to_study
 from graceperiod.book.datasets.online_retail import fetch
 from graceperiod.book.datasets.retail_markets import shipped_calibration
 from graceperiod.book.datasets.synthetic_files import synthetic_transactions
 from graceperiod.book.experiments import penalty
 from graceperiod.estimates import mean
-from graceperiod.tools import market_to_study
 from graceperiod.tools.sales.transactions import read_transactions
 
 SHOP = """date,customer,product,quantity,price

@@ -14,8 +14,8 @@ import pytest
 
 import graceperiod as gp
 from graceperiod import files
+from graceperiod.book import market_to_study
 from graceperiod.engine import jit
-from graceperiod.tools import market_to_study
 from graceperiod.tools.logs.log_reader import read_log
 
 LEG, FAIRNESS = gp.single_leg(100), gp.Fairness(0.1, 0.01)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import graceperiod as gp
-from graceperiod.tools import market_to_study
+from graceperiod.book import market_to_study
 from graceperiod.tools.logs.log_reader import read_log
 from graceperiod.tools.sales.transactions import read_transactions
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import graceperiod as gp
-from graceperiod.tools import Calibration, market_to_study
+from graceperiod.book import Calibration, market_to_study
 from graceperiod.tools.sales.transactions import read_transactions
 
 PRICES = {"tea": 3.0, "cup": 8.0, "pot": 26.0, "tray": 15.0}

@@ -13,7 +13,7 @@ import pandas as pd
 
 from graceperiod.errors import InputError
 from graceperiod.files import StrPath, shipped, write_atomically
-from graceperiod.tools import Calibration
+from graceperiod.tools.sales.calibration import Calibration
 from graceperiod.tools.sales.transactions import read_transactions
 
 from .retail_markets import FILES, shipped_calibration

@@ -5,7 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from graceperiod.files import StrPath, shipped
-from graceperiod.tools import Bookings, read_bookings
+from graceperiod.tools.bookings.dated import Bookings
+from graceperiod.tools.bookings.reader import read_bookings
 
 FILE = "resort_hotel_counts.csv.gz"
 _SOURCE = (

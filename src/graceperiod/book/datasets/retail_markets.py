@@ -5,7 +5,7 @@ from functools import cache
 from graceperiod.errors import InputError
 from graceperiod.files import shipped
 from graceperiod.model.instance import Instance
-from graceperiod.tools import Calibration as Calibration
+from graceperiod.tools.sales.calibration import Calibration as Calibration
 
 FILES = {
     "balanced": "online_retail.json",

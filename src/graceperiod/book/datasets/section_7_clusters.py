@@ -4,7 +4,7 @@ import numpy as np
 from kmodes.kmodes import KModes
 from scipy import sparse
 
-from graceperiod.tools import Calibration
+from graceperiod.tools.sales.calibration import Calibration
 from graceperiod.tools.sales.clusters import k_means, measured, numbered_by_size, units_bought
 from graceperiod.tools.sales.transactions import Transactions
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from graceperiod.tools import read_bookings
+from graceperiod.tools.bookings.reader import read_bookings
 
 from .page import checked_parameters, write_report
 

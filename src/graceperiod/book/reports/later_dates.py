@@ -25,7 +25,7 @@ from graceperiod.policies.base import Policy, RunFactory
 from graceperiod.policies.classical import FCFS
 from graceperiod.policies.guarded_gate import GuardedGate
 from graceperiod.policies.limits import Nesting
-from graceperiod.tools import Bookings
+from graceperiod.tools.bookings.dated import Bookings
 
 from . import wording
 from .replays import across_dates, replay, share_forced

@@ -13,7 +13,8 @@ from graceperiod.book.pages import notebook_page
 from graceperiod.book.runner.kernel import Notebook, execute, read
 from graceperiod.errors import InputError, chance, whole_number
 from graceperiod.files import shipped, write_atomically
-from graceperiod.tools import Bookings, Calibration
+from graceperiod.tools.bookings.dated import Bookings
+from graceperiod.tools.sales.calibration import Calibration
 
 _TAGS = {"parameters", "study"}  # of the cells that make a report
 _LOADING = "import pathlib, pickle\n{name} = pickle.loads(pathlib.Path({path!r}).read_bytes())"

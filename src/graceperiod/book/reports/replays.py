@@ -10,7 +10,7 @@ from graceperiod.estimates import Estimate, ratio
 from graceperiod.model.instance import Array
 from graceperiod.policies.base import PolicyLike
 from graceperiod.simulation.runs import simulate
-from graceperiod.tools import Bookings
+from graceperiod.tools.bookings.dated import Bookings
 
 _BLOCK = 14  # dates, if there are enough
 _FEWEST_BLOCKS, _MOST_BLOCKS = 4, 12

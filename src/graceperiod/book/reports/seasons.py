@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from graceperiod.model.instance import Array
-from graceperiod.tools import Bookings
+from graceperiod.tools.bookings.dated import Bookings
 
 LEAST_DATES = 28  # to fit on, and to try on
 _SEASONS = 3  # in a year

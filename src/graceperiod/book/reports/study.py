@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from graceperiod.errors import InputError
-from graceperiod.tools import market_to_study as market_to_study
+from graceperiod.tools.sales.market import market_to_study as market_to_study
 
 from .page import checked_parameters, write_report
 
