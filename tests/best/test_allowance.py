@@ -12,8 +12,7 @@ from hypothesis import given, settings, strategies as st
 
 import graceperiod as gp
 from graceperiod.best.common.design import computed
-from graceperiod.best.planning.allowance import closing_risk
-from graceperiod.best.planning.allowance_table import closing_of, usual_allowance
+from graceperiod.best.planning.allowance import closing_of, closing_risk, usual_allowance
 from graceperiod.best.planning.pricing import Pricing
 from graceperiod.best.policy import Prepared
 from graceperiod.engine.stock import network

@@ -15,7 +15,7 @@ from graceperiod.best.common.forecast import future
 from graceperiod.best.fixed_set import Holding
 from graceperiod.best.induction import exact
 from graceperiod.best.induction.marginal_gates import InductionSearch
-from graceperiod.best.planning.allowance_table import usual_allowance
+from graceperiod.best.planning.allowance import usual_allowance
 from graceperiod.best.planning.pricing import Pricing
 from graceperiod.best.steering.by_lp import Steering
 from graceperiod.best.steering.first_come import FirstCome

@@ -15,7 +15,7 @@ from tqdm import tqdm
 import graceperiod as gp
 from graceperiod.best.common.design import computed
 from graceperiod.best.common.trials import Trials
-from graceperiod.best.planning.allowance_table import usual_allowance
+from graceperiod.best.planning.allowance import usual_allowance
 from graceperiod.best.planning.pricing import Pricing
 from graceperiod.best.policy import Prepared
 from graceperiod.best.steering.by_lp import Steering

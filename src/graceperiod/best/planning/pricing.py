@@ -19,7 +19,7 @@ from graceperiod.policies.guarded_gate import (
     usual_constants,
 )
 
-from .allowance_table import closing_of
+from .allowance import closing_of
 from .planner import Planner
 
 

@@ -14,7 +14,7 @@ from graceperiod.model.fairness import Fairness
 from graceperiod.model.instance import Array
 from graceperiod.model.lp import solve_dlp
 
-from .allowance_table import usual_allowance
+from .allowance import usual_allowance
 from .pricing import Pricing
 
 ERROR_RATES = (0.008, 0.0015, 0.0005)  # of the attempts at a certificate, so 1% in all
