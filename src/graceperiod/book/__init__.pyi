@@ -28,6 +28,7 @@ from .datasets.online_retail import (
 from .datasets.resort_hotel import resort_hotel as resort_hotel
 from .datasets.retail_markets import (
     Calibration as Calibration,
+    market_to_study as market_to_study,
     retail_instance as retail_instance,
     shipped_calibration as shipped_calibration,
 )
@@ -106,7 +107,6 @@ from .reports.replays import (
 )
 from .reports.season_figure import cost_and_risk as cost_and_risk
 from .reports.seasons import obstacle as obstacle, seasons as seasons
-from .reports.study import market_to_study as market_to_study
 from .scorecard import (
     TEXT as TEXT,
     collect as collect,

@@ -9,7 +9,7 @@ from .options import FOUND, SCHEDULER, add_reading, new_command, parsed_value, r
 
 
 def run_study(args: argparse.Namespace) -> int:
-    from graceperiod.book.reports.study import study
+    from graceperiod.book.reports.commands import study
 
     names = "types groups horizon capacity seed alphas delta replications scheduler".split()
     options = {name: getattr(args, name) for name in names}
@@ -18,7 +18,7 @@ def run_study(args: argparse.Namespace) -> int:
 
 
 def run_bookings(args: argparse.Namespace) -> int:
-    from graceperiod.book.reports.bookings import report_on_bookings
+    from graceperiod.book.reports.commands import report_on_bookings
 
     names = ("capacity", "types", "alphas", "delta", "replications", "seed")
     options = {name: getattr(args, name) for name in names}

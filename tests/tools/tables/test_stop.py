@@ -47,7 +47,7 @@ def test_the_command_keeps_its_flags_and_runs_at_the_second_attempt(tmp_path, co
     def read(path, out, reading, capacity, alphas, **_):
         return gp.read_bookings(path, capacity, **reading).tally.kept.money, alphas
 
-    monkeypatch.setattr("graceperiod.book.reports.bookings.report_on_bookings", read)
+    monkeypatch.setattr("graceperiod.book.reports.commands.report_on_bookings", read)
     given = "--alpha", "0.1", "0.2", "--where", "Site=A's inn", "--col=type=Clas", "--capacity", 9
     code, _, err = command("bookings", saved(tmp_path, STAYS), *given)
     assert code == 2 and "'Departed' (3), 'No show' (1)" in err

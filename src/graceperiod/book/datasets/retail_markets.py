@@ -6,6 +6,7 @@ from graceperiod.errors import InputError
 from graceperiod.files import shipped
 from graceperiod.model.instance import Instance
 from graceperiod.tools.sales.calibration import Calibration as Calibration
+from graceperiod.tools.sales.market import market_to_study as market_to_study
 
 FILES = {
     "balanced": "online_retail.json",

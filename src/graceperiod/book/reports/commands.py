@@ -14,13 +14,16 @@ from graceperiod.book.runner.kernel import Notebook, execute, read
 from graceperiod.errors import InputError, chance, whole_number
 from graceperiod.files import shipped, write_atomically
 from graceperiod.tools.bookings.dated import Bookings
+from graceperiod.tools.bookings.reader import read_bookings
 from graceperiod.tools.sales.calibration import Calibration
+from graceperiod.tools.sales.market import market_to_study
 
 _TAGS = {"parameters", "study"}  # of the cells that make a report
+_ALPHAS = 0.05, 0.1, 0.3  # for bookings
 _LOADING = "import pathlib, pickle\n{name} = pickle.loads(pathlib.Path({path!r}).read_bytes())"
 
 
-def checked_parameters(
+def _checked(
     alphas: Sequence[float] | None, delta: float | None, replications: int, seed: int
 ) -> dict[str, Any]:
     """Those that are given, so that a bad one stops the command before a long file is read."""
@@ -43,7 +46,7 @@ def _answer(notebook: Notebook) -> Iterator[str]:
                 yield text if "\n" in text else textwrap.fill(text, 100)
 
 
-def write_report(
+def _written(
     notebook_name: str,
     parameters: Mapping[str, Any],
     path: Path,
@@ -85,3 +88,41 @@ def write_report(
     print(*_answer(done), str(reading).removeprefix(warnings).strip("\n"), sep="\n\n", end="\n\n")
     title = f"What fairness would cost: {path.name}"
     return write_atomically(out / "report.html", notebook_page(done, title))
+
+
+def report_on_bookings(
+    path: Path,
+    out: Path,
+    reading: dict[str, Any],
+    capacity: int,
+    types: int = 8,
+    alphas: Sequence[float] | None = None,
+    delta: float = 0.01,
+    replications: int = 30,
+    seed: int = 0,
+) -> Path:
+    """Write report.html, tables/ and figures/ to `out`, or on failure nothing."""
+    parameters = _checked(alphas or _ALPHAS, delta, replications, seed)
+    given = {name: value for name, value in reading.items() if value}
+    bookings = read_bookings(path, capacity, types=types, **given)
+    return _written("17_your_bookings", parameters, path, bookings, out)
+
+
+def study(
+    path: Path,
+    out: Path,
+    alphas: Sequence[float] | None = None,
+    delta: float | None = None,
+    replications: int = 30,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Path:
+    """Write report.html, instance.json, tables/ and figures/ to `out`, or on failure nothing."""
+    parameters = _checked(alphas, delta, replications, options.get("seed", 0))
+    if path.resolve() == (out / "instance.json").resolve():
+        raise InputError(f"--out {out} would overwrite {path}; choose another folder")
+    calibration = market_to_study(path, **options)
+    parameters["transactions"] = path.name  # so that nothing is labelled synthetic
+    page = _written("14_your_data", parameters, path, calibration, out, scheduler)
+    calibration.save(out / "instance.json")
+    return page
