@@ -195,3 +195,9 @@ def test_topaloglus_format(saved):
     assert instance.rates.tolist() == [[0.5, 0.1], [0.2, 0.7]] and instance.horizon == 2
     with pytest.raises(gp.InputError, match="line 11: the file ends where period 1"):
         gp.read_instance(saved(AIRLINE.rsplit("\n", 2)[0]))
+
+
+def test_a_saved_gate_is_not_taken_for_a_table(tmp_path):
+    gp.Gate(gp.single_leg(100), gp.Fairness(0.1, 0.01), seed=0).save(tmp_path / "backup.json")
+    with pytest.raises(gp.InputError, match="is JSON, not a table"):
+        gp.audit_log(tmp_path / "backup.json")

@@ -214,7 +214,7 @@ class LaterDates:
         unfair = self._standing(UNFAIR, self.trials)["runs forced"].value
         answer = [
             f"On {len(dates):,} later dates, from {span(dates)}, the strongest unfair policy "
-            f"earned {self._unfair_revenue:,.0f}.",
+            f"earned {self._unfair_revenue:,.0f}, at the earlier dates' mean prices.",
             *starmap(wording.cost, picks.items()),
             wording.PICKED * any(picks.values()),
             *(skipped(bookings) if bookings else []),

@@ -66,7 +66,7 @@ def ask_ahead(table: Table) -> None:
             roles = roles or ["until"]
         table.ask(
             "Each row counts as one night, unless you name its nights with --column nights=NAME "
-            "(A+B adds two) or its end with --column until=NAME. Either may be left empty",
+            "(A+B adds two) or its end with --column until=NAME. Leave it empty if that is right",
             roles=roles,
         )
 

@@ -223,6 +223,8 @@ def layouts(
         return [Layout("columns", "", partial(_parquet_rows, data, path))]
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _sheets(data, path, sheet)
+    if re.match(rb'[\s[]*{\s*"', data):
+        raise InputError(f"{path} is JSON, not a table. A saved gate's log is its decisions()")
     if data.count(b"\n") > MOST_ROWS + 1:
         raise InputError(f"{path} has more than the limit of {MOST_ROWS:,} rows")
     name = encoding_of(data, path, encoding, notes)
