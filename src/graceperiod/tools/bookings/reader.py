@@ -49,7 +49,6 @@ _REQUIRED = {
 }
 _LONGEST_STAY = 366  # nights
 _MOST_REQUESTS = 10_000_000
-_MOST_PERIODS = 200_000_000  # in all the dates' sequences
 _MOST_LABELS = 2_000
 
 
@@ -158,11 +157,6 @@ def read_bookings(
     counts = _counts(nights, rows.labels)
     by_date = counts.groupby("date")["quantity"].sum().to_numpy()
     doubts.warn_of_several_stocks(table, rows, sieve.keep, by_date, capacity)
-    if (busiest := by_date.max()) * len(complete) > _MOST_PERIODS:
-        raise InputError(
-            f"{table.source} is too large: {len(complete):,} dates, of which the busiest has "
-            f"{busiest:,} requests. {_columns(table)}"
-        )
     requests = one_by_one(counts)
     prices = mean_prices(counts)
     market = Market(requests, capacity, types, complete)

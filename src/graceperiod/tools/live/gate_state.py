@@ -28,8 +28,7 @@ _LEAST_VALUES = {  # where that is not 0
     "remaining": -1e-9,
 }
 _NOBODY = -1
-MOST_PERIODS = 2**52  # a store holds the period as a double
-_MOST_STOCK = 1e290
+_MOST_PERIODS = 2**52  # a store holds the period as a double
 
 
 class GateState:
@@ -113,8 +112,8 @@ class GateState:
         return "not wanted", None
 
     def skip(self, periods: int) -> None:
-        if self.period + periods > MOST_PERIODS:
-            raise InputError(f"a gate cannot count more than {MOST_PERIODS:,} periods")
+        if self.period + periods > _MOST_PERIODS:
+            raise InputError(f"a gate cannot count more than {_MOST_PERIODS:,} periods")
         self.period += periods
 
     def _undo_sale(self, i: int) -> Array:
@@ -136,8 +135,6 @@ class GateState:
         self._add_stock(units, renewed_share=share_of_stock)
 
     def restock(self, j: int, amount: float) -> None:
-        if self._supplied[j] + amount > _MOST_STOCK:
-            raise InputError(f"a gate cannot count more than {_MOST_STOCK:g} units")
         units = np.zeros(self.instance.n_resources)
         units[j] = amount
         self._supplied += units

@@ -7,7 +7,7 @@ from typing import Any
 from graceperiod.errors import InputError, whole_number
 from graceperiod.files import check_format, parse_json
 
-from .gate_state import MOST_PERIODS, GateState
+from .gate_state import GateState
 from .record import ACTIONS, Entry, MemoryRecord
 from .settings import from_stored
 from .store import Store
@@ -29,8 +29,6 @@ def from_text(text: str) -> tuple[GateState, MemoryRecord]:
     try:
         state = GateState(from_stored(saved))
         state.period = whole_number("period", saved["period"], 0)
-        if state.period > 2 * MOST_PERIODS:
-            raise ValueError("period is too large")
         state.load_lists(saved["state"], version)
         entries = [_entry(row) for row in saved["answered"]] if version > 1 else []
         ids = [(entry.action, entry.request_id) for entry in entries if entry.request_id]
