@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -84,22 +84,17 @@ def _airline(text: str, path: StrPath) -> Instance:
         ) from None
 
 
-class InstanceFile(NamedTuple):
-    instance: Instance
-    about: Any
-    """Whatever note the file carries, or None."""
-    guesses: list[str]
-    """What had to be guessed in order to read it."""
-
-
-def read_instance_file(path: StrPath, encoding: str | None = None) -> InstanceFile:
+def read_instance_file(
+    path: StrPath, encoding: str | None = None
+) -> tuple[Instance, Any, list[str]]:
+    """The instance, any note that the file carries, and what had to be guessed to read it."""
     data = read_bytes(path, MOST_BYTES)
     guesses: list[str] = []
     text = data.decode(encoding_of(data, path, encoding, guesses))
     if not text.lstrip().startswith("{"):
-        return InstanceFile(_airline(text, path), None, guesses)
+        return _airline(text, path), None, guesses
     document = parse_json(text, str(path))
-    return InstanceFile(from_document(document, str(path)), document.get("about"), guesses)
+    return from_document(document, str(path)), document.get("about"), guesses
 
 
 def read_instance(path: StrPath, encoding: str | None = None) -> Instance:

@@ -149,7 +149,7 @@ def audit_log(
         table=table,
         with_grace={"accepted": mean(fair.revenue), "envious": mean(fair.envious)},
         dropped=log.dropped,
-        notes=log.notes,
+        notes=log.table.notes,
         columns=log.columns,
         worst=worst,
         too_little_data=bool(max(coin_floor, worst.low) <= fairness.alpha and coin_floor < 0.25),

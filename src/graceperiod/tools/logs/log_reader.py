@@ -48,7 +48,6 @@ class Log(NamedTuple):
     names: list[str]
     columns: dict[str, str | None]
     dropped: dict[str, int]
-    notes: list[str]
     warnings: list[str]
     unread: Array
     """For each type, its noes and yeses in the rows that could not be read."""
@@ -166,7 +165,6 @@ def read_log(path: Source, **reading: Any) -> Log:
             "decision": table.columns["decision"].name,
         },
         dropped=dropped,
-        notes=table.notes,
         warnings=sieve.tally(table.warnings).warnings,
         unread=_unread(types, decisions, ~keep & (decisions != SKIP), keep),
         moments=None if orders_its_ties else moments[rows],
