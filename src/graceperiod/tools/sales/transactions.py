@@ -23,8 +23,7 @@ from graceperiod.tools.tables.values import Column, labels
 
 from .cancellations import net_quantities
 from .discounts import discounted
-from .money import Earnings, read_earnings
-from .money_checks import check_money
+from .money import Earnings, check_money, read_earnings
 from .orders import Orders
 from .stays import refuse_bookings
 
