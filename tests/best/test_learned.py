@@ -13,8 +13,8 @@ import graceperiod as gp
 from graceperiod.best.common.design import computed
 from graceperiod.best.common.trials import Trials
 from graceperiod.best.history.bid_prices import BidPrices
-from graceperiod.best.history.learning import learned as learned_from
 from graceperiod.best.history.replays import History
+from graceperiod.best.history.search import learned as learned_from
 from graceperiod.best.policy import Prepared
 from graceperiod.best.thresholds import fitting as learning, later_years as variation
 from graceperiod.best.thresholds.cross_validation import validated
@@ -107,7 +107,7 @@ def with_a_rule_that_sells_nothing(monkeypatch, market):
         weights[..., TERMS] = 999
         return Rule(forecast, weights, 1.0, instance.demand[:, 0], instance.rewards, FAIRNESS.beta)
 
-    monkeypatch.setattr("graceperiod.best.history.learning.validated", refusing_everyone)
+    monkeypatch.setattr("graceperiod.best.history.search.validated", refusing_everyone)
     monkeypatch.setattr("graceperiod.best.policy.CACHE", None)
     return gp.BestFair(FAIRNESS, nights(60, 2)).prepare(market)
 

@@ -1,16 +1,59 @@
 """Find the design that earns most on past sequences, and keeps δ on them as under the rates."""
 
+import math
 from dataclasses import replace
 
-from graceperiod.best.common.design import Choice
+from graceperiod.best.common.design import Choice, measured
 from graceperiod.best.induction.marginal_gates import InductionSearch
 from graceperiod.best.race import Entrant
 from graceperiod.best.search import Search
 from graceperiod.best.steering.by_lp import Steering
+from graceperiod.best.thresholds.cross_validation import validated
+from graceperiod.best.thresholds.fitting import affordable_runs
 from graceperiod.best.thresholds.later_years import unsteadiness
+from graceperiod.best.thresholds.seller import Learned
+from graceperiod.estimates import proportion
 
-from .learning import learned
 from .replays import History
+
+_LEAST_SEQUENCES = 20
+_LEAST_DELTA = 5e-4
+_CERTIFICATES = (25, 120)  # runs × δ of each attempt; the second is for a risk near its limit
+_ERROR_RATE = 0.005  # of each attempt, so 1% in all
+_MOST_REQUESTS = 100_000_000  # in the longer attempt
+
+
+def _can_learn(history: History) -> bool:
+    instance, fairness = history.trials.instance, history.fairness
+    requests = instance.expected_arrivals().sum()
+    return bool(
+        instance.n_resources == 1
+        and (instance.purchase == 1).all()
+        and len(history.sequences) >= _LEAST_SEQUENCES
+        and fairness.delta >= max(_LEAST_DELTA, max(_CERTIFICATES) * requests / _MOST_REQUESTS)
+        and affordable_runs(instance, history.sequences, fairness.beta)
+    )
+
+
+def learned(history: History) -> Choice | None:
+    """None if there is too little to learn from, or if no rule is shown to keep δ.
+
+    It must do so on held-out sequences, and by an exact binomial bound on runs from the rates.
+    """
+    if not _can_learn(history):
+        return None
+    trials, beta, delta = history.trials, history.fairness.beta, history.fairness.delta
+    rule = validated(trials.instance, history.sequences, beta, delta, trials.bar.update)
+    if rule is None:
+        return None
+    design = Learned.of(rule)
+    seller = design.seller(trials.instance, history.fairness)
+    for size in _CERTIFICATES:
+        runs = trials.run(seller, math.ceil(size / delta), trials.new_seed())
+        if proportion(int(runs["forced"].sum()), len(runs), 2 * _ERROR_RATE).high <= delta:
+            return measured(design, runs)
+    return None
+
 
 # Shares of the most that a pass of backward induction may take, as a history takes many passes.
 _EFFORT, _EFFORT_BESIDE_A_RULE = 0.3, 0.1
