@@ -2,16 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: all test test-install lab refresh bench lock
+.PHONY: all lint quick test test-install lab refresh bench lock
 
 all: $(READY)  ## run every notebook into results/
 	$(BIN)/graceperiod reproduce
 
-test: $(READY)  ## lint, types, imports, unit and property tests, and nbval
+lint: $(READY)  ## style, types and imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+quick: lint  ## and the tests that run no notebook
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not notebook" tests
+
+test: lint  ## and every test, with nbval
 	$(BIN)/python -m pytest -n 2 --dist loadscope --nbval --nbval-current-env tests notebooks
 
 test-install: $(READY)  ## install from a wheel and from git, elsewhere; needs the network

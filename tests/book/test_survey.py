@@ -113,6 +113,7 @@ def test_power_matches_the_textbook_formula():
     assert respondents_needed(0.2, 0.05, 0.8, arms=2) == 2 * np.ceil(2 * (z / 0.2) ** 2)
 
 
+@pytest.mark.notebook
 def test_nothing_personal_reaches_an_output(tmp_path, command):
     path, out = (
         export(as_labels(synthetic_responses()), tmp_path / "r.csv", "current"),

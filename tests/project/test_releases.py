@@ -28,6 +28,7 @@ QUICK = {
 }
 
 
+@pytest.mark.notebook
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_a_released_notebook_still_runs(name, monkeypatch, capsys):
     monkeypatch.delenv("GRACEPERIOD_STRICT")  # these parameters are too small for its conclusions

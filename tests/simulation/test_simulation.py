@@ -154,6 +154,7 @@ def test_dask_gives_the_same_results_when_a_worker_is_lost(cluster, tmp_path):
     assert there.table.equals(gp.sweep(LEGS, policies, replications=6).table)
 
 
+@pytest.mark.notebook
 def test_the_runner_sends_sweeps_to_the_scheduler(cluster, command, tmp_path, monkeypatch):
     from distributed import Client, get_task_stream
 

@@ -72,6 +72,7 @@ def test_the_unfair_rule_learns_what_the_rates_miss():
     assert book.across_dates(earned["learned thresholds"], earned["dynamic program"]).low > 1
 
 
+@pytest.mark.notebook
 @pytest.mark.parametrize(
     ("days", "capacity", "statement"), [(40, 5, "too few dates"), (200, 90, "never runs short")]
 )
@@ -203,6 +204,7 @@ def test_later_dates_that_sold_out_are_a_warning_if_earlier_ones_show_more_deman
     assert "unknown, and not zero" in warning
 
 
+@pytest.mark.notebook
 def test_the_command_reports_on_one_hotel_of_two(command, tmp_path):
     inn = bookings(INN, 150, nights=2).assign(site="inn")
     both = pd.concat([inn, bookings(CITY, 20).assign(site="city")])

@@ -11,6 +11,8 @@ from cases import ROOT
 import graceperiod as gp
 from graceperiod.book.datasets.synthetic_files import synthetic_transactions
 
+pytestmark = pytest.mark.notebook
+
 QUICK = ["--replications", 4, "--types", 2, "--groups", 2]
 SMALL = ["--replications", 3, "--alpha", 0.2, "--types", 2]
 

@@ -8,6 +8,8 @@ from cases import ROOT
 
 from graceperiod import book
 
+pytestmark = pytest.mark.notebook
+
 NOTEBOOKS = ROOT / "notebooks"
 
 

@@ -11,6 +11,8 @@ from nbformat.v4 import new_code_cell, new_notebook
 from graceperiod import book
 from graceperiod.book.pages import site
 
+pytestmark = pytest.mark.notebook
+
 
 def notebook(path, *sources):
     cells = [new_code_cell("size = 1", metadata={"tags": ["parameters"]})]
