@@ -162,7 +162,7 @@ def sellers(alpha):
     designs = {
         "planning": Pricing(mu=50, safety=1),
         "allowance": Pricing(mu=50, safety=2, allowance=usual_allowance()),
-        "steering": Steering(),
+        "steering": Steering(step=0.4),
         "first come": FirstCome([True, True, True]),
         "fixed set": Holding([True, False, False]),
     }

@@ -15,7 +15,7 @@ import pytest
 from cases import ROOT, STORED
 
 import graceperiod as gp
-from graceperiod.files import PACKAGE
+from graceperiod.files import PACKAGE, source_digest, write_atomically
 from graceperiod.policies.guarded_gate import RELEASED_CONSTANTS
 
 SAMPLES = sorted(path for path in STORED.glob("best_*/*.json") if "answers" not in path.name)
@@ -87,17 +87,19 @@ print([sample.name for sample in SAMPLES if not continues_exactly(sample)])
 """
 
 
-def test_stored_gates_outlive_a_release_that_changes_every_constant(tmp_path):
+def test_stored_gates_outlive_a_release_that_changes_every_constant(cache):
     def halved(match):
         number = literal_eval(match[2])
         return f"{match[1]}{number // 2 if isinstance(number, int) else number / 2}"
 
-    changes = 0
-    shutil.copytree(PACKAGE / "best", tmp_path, dirs_exist_ok=True)
-    for path in tmp_path.rglob("*.py"):
+    # A file that is left as it is keeps its compiled code for the next time.
+    later, changes = cache.mkdir(f"best-{source_digest('best')}"), 0
+    for path in (PACKAGE / "best").rglob("*.py"):
         text, count = CONSTANT.subn(halved, path.read_text(encoding="utf-8"))
-        path.write_text(text, encoding="utf-8")
+        copy = later / path.relative_to(PACKAGE / "best")
+        if not copy.exists() or copy.read_text(encoding="utf-8") != text:
+            write_atomically(copy, text)
         changes += count
-    command = [sys.executable, "-c", LATER_RELEASE, str(tmp_path)]
+    command = [sys.executable, "-c", LATER_RELEASE, str(later)]
     changed = subprocess.check_output(command, cwd=ROOT, text=True)
     assert changes > 20 and changed.strip() == "[]"
