@@ -28,8 +28,8 @@ CLAIMS = re.compile(
 
 
 def plain(markdown):
-    """Without emphasis, the targets of links, the bars of tables, capitals and line breaks."""
-    text = re.sub(r"\]\([^)]*\)|[*`[]", "", markdown)
+    """Without emphasis, links' targets, lists' numbers, tables' bars, capitals and line breaks."""
+    text = re.sub(r"(?m)^\d\. |\]\([^)]*\)|[*`[]", "", markdown)
     return " ".join(text.replace("|", " ").lower().split())
 
 
