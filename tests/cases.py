@@ -6,7 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
-from hypothesis import strategies as st
+from hypothesis import settings, strategies as st
 
 import graceperiod as gp
 
@@ -115,3 +115,8 @@ def notebook(number):
         if "definitions" in cell["metadata"].get("tags", []):
             exec("".join(cell["source"]), names)
     return SimpleNamespace(**names)
+
+
+def at_most(examples):
+    """For a slow property test: no more cases than this, however many the others try."""
+    return settings(max_examples=min(examples, settings().max_examples))

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from graceperiod.cli import main
+
+gc.set_threshold(200_000)  # the usual collections slow imports and compilation
 
 settings.register_profile(
     "seeded",

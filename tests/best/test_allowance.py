@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 import pytest
-from cases import seeds, sparse_network
-from hypothesis import given, settings, strategies as st
+from cases import at_most, seeds, sparse_network
+from hypothesis import given, strategies as st
 
 import graceperiod as gp
 from graceperiod.best.common.design import computed
@@ -69,7 +69,7 @@ def forced(market, allowance, delta):
     return proportion(int((runs.forced > 0).sum()), 500, ERROR_RATE)
 
 
-@settings(max_examples=10)
+@at_most(10)
 @given(seeds, st.sampled_from([0.02, 0.5]))
 def test_the_allowance_keeps_a_reckless_planner_within_delta(seed, delta):
     assert forced(sparse_network(seed, horizon=150), usual_allowance(), delta).low <= delta

@@ -4,8 +4,8 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from cases import MARKETS, fairness_for, flight, notebook, one_run, seeds
-from hypothesis import given, settings, strategies as st
+from cases import MARKETS, at_most, fairness_for, flight, notebook, one_run, seeds
+from hypothesis import given, strategies as st
 from markets import leg, triangle
 
 import graceperiod as gp
@@ -42,7 +42,7 @@ def small_leg(seed):
     return gp.Instance(rng.uniform(1, 5, n), sizes, [rng.integers(9)], rates, rng.integers(1, 9))
 
 
-@settings(max_examples=25)
+@at_most(25)
 @given(seeds, st.sampled_from([0.1, 0.6]), st.sampled_from([1e-3, 0.02, 0.3]))
 def test_backward_induction_agrees_with_the_lp_of_notebook_02(seed, alpha, delta):
     market = small_leg(seed)

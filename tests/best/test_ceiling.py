@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from cases import notebook, seeds
-from hypothesis import given, settings, strategies as st
+from cases import at_most, notebook, seeds
+from hypothesis import given, strategies as st
 
 import graceperiod as gp
 from graceperiod import book
@@ -19,7 +19,7 @@ def tiny_network(seed, legs):
     return gp.Instance(rng.uniform(1, 5, 3), demand, rng.integers(1, 5, legs), rates)
 
 
-@settings(max_examples=10)
+@at_most(10)
 @given(seeds, fairnesses)
 def test_on_one_leg_the_notebooks_optimum_is_that_of_best_fair(seed, fairness):
     leg = tiny_network(seed, legs=1)
@@ -27,7 +27,7 @@ def test_on_one_leg_the_notebooks_optimum_is_that_of_best_fair(seed, fairness):
     assert notebook("16").fair_optimum(leg, fairness) == pytest.approx(expected, rel=1e-3)
 
 
-@settings(max_examples=15)
+@at_most(15)
 @given(seeds, st.sampled_from([2, 3]), fairnesses)
 def test_the_ceiling_is_above_the_optimum_and_the_search_lowers_it(seed, legs, fairness):
     network, code = tiny_network(seed, legs), notebook("16")

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 import pytest
-from cases import seeds, sparse_network
-from hypothesis import given, settings, strategies as st
+from cases import at_most, seeds, sparse_network
+from hypothesis import given, strategies as st
 from markets import hotel, leg
 from scipy import stats
 
@@ -65,7 +65,7 @@ def test_with_unit_requests_the_bound_is_the_binomial_tail(horizon, stock):
     assert tail <= overflow_bound(market, np.array([True])) <= 1.001 * tail
 
 
-@settings(max_examples=25)
+@at_most(25)
 @given(seeds, st.sampled_from([0.1, 1e-4]))
 def test_on_few_types_no_other_provable_set_earns_more(seed, delta):
     market = sparse_network(seed, horizon=200)

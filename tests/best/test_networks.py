@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from cases import notebook, seeds
-from hypothesis import given, settings, strategies as st
+from cases import at_most, notebook, seeds
+from hypothesis import given, strategies as st
 from markets import line, random_network, triangle
 
 import graceperiod as gp
@@ -31,7 +31,7 @@ def with_fewer_gates(market, fairness):
     return Prepared(market, fairness, choice)
 
 
-@settings(max_examples=25)
+@at_most(25)
 @given(seeds, st.sampled_from([0.05, 0.5]), st.sampled_from([0, 30, 3000]))
 def test_a_pass_agrees_with_the_program_of_notebook_16(seed, beta, mu):
     market = random_network(np.random.default_rng(seed), 1, 5).replace(horizon=9)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import twins
-from cases import ORDERS, everything, one_run, ordered_arrivals, seeds, sparse_network
-from hypothesis import given, settings, strategies as st
+from cases import ORDERS, at_most, everything, one_run, ordered_arrivals, seeds, sparse_network
+from hypothesis import given, strategies as st
 
 import graceperiod as gp
 from graceperiod.engine.coins import coin, keys_for
@@ -39,7 +39,7 @@ def test_ogd(seed, order, printed):
     assert one_run(instance, gp.BidPriceOGD(as_printed=printed), types) == expected
 
 
-@settings(max_examples=20)
+@at_most(20)
 @given(seeds)
 def test_bayes_selector_equals_an_lp_in_every_period(seed):
     instance = sparse_network(seed, horizon=150)

@@ -3,8 +3,8 @@ import math
 
 import numpy as np
 import pytest
-from cases import notebook, seeds, sparse_network
-from hypothesis import given, settings
+from cases import at_most, notebook, seeds, sparse_network
+from hypothesis import given
 from scipy import stats
 from scipy.optimize import linprog
 
@@ -84,7 +84,7 @@ def test_vera_and_banerjees_packing_instance():
     assert gp.solve_dlp(instance).value == pytest.approx(800)
 
 
-@settings(max_examples=25)
+@at_most(25)
 @given(seeds)
 def test_the_reused_solver_agrees_with_cvxpy(seed):
     instance, rng = sparse_network(seed), np.random.default_rng(seed)

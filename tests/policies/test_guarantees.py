@@ -7,8 +7,8 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from cases import ORDERS, everything, fair, ordered_arrivals, seeds, sparse_network
-from hypothesis import given, settings, strategies as st
+from cases import ORDERS, at_most, everything, fair, ordered_arrivals, seeds, sparse_network
+from hypothesis import given, strategies as st
 from scipy import signal
 from tqdm import tqdm
 
@@ -53,7 +53,7 @@ def chosen_flip_floor(instance, policy, types):
     return rate_floor(hits, trials, ERROR_RATE / len(hits)).max()
 
 
-@settings(max_examples=25)
+@at_most(25)
 @given(seeds, orders, st.booleans())
 def test_stock_is_never_oversold(seed, order, choosy):
     instance = sparse_network(seed)
@@ -67,7 +67,7 @@ def test_stock_is_never_oversold(seed, order, choosy):
         assert (runs.revenue <= runs.hindsight + 1e-5).all(), name
 
 
-@settings(max_examples=8)
+@at_most(8)
 @given(seeds, orders)
 def test_no_chosen_flip_is_likelier_than_beta(seed, order):
     instance, fairness = sparse_network(seed), gp.Fairness(0.15, 0.2)
@@ -82,7 +82,7 @@ def test_the_flip_check_catches_a_hasty_gate():
     assert chosen_flip_floor(leg, gp.GPFCFS(gp.Fairness(0.6, 0.2)), gp.draw_arrivals(leg)) > 0.15
 
 
-@settings(max_examples=20)
+@at_most(20)
 @given(seeds, orders, st.sampled_from([0.05, 0.3]))
 def test_forced_rejections_stay_within_delta_for_any_order(seed, order, delta):
     instance = sparse_network(seed)
@@ -92,7 +92,7 @@ def test_forced_rejections_stay_within_delta_for_any_order(seed, order, delta):
         assert forced_rate(instance, policies[name], types).low <= delta, name
 
 
-@settings(max_examples=15)
+@at_most(15)
 @given(seeds, st.booleans())
 def test_forced_rejections_stay_within_delta_where_the_rates_are_true(seed, varying):
     instance, fairness = sparse_network(seed), gp.Fairness(0.1, 0.1)
@@ -137,7 +137,7 @@ def test_a_reserve_covers_the_exact_tail(amounts, beta, risk):
     assert 1 - law.sum() <= risk * (1 + 1e-6)
 
 
-@settings(max_examples=20)
+@at_most(20)
 @given(seeds, orders)
 def test_a_type_is_never_closed_for_a_resource_that_it_does_not_use(seed, order):
     base, fairness = sparse_network(seed), gp.Fairness(0.1, 0.01)
@@ -220,7 +220,7 @@ def test_restating_a_market_lets_no_policy_break_delta(change):
 
 
 @pytest.mark.parametrize("change", CHANGES)
-@settings(max_examples=10)
+@at_most(10)
 @given(seeds)
 def test_restating_a_market_lets_the_allowance_pay_no_more_than_delta(change, seed):
     market, fairness = restated(sparse_network(seed, 150), change, seed), gp.Fairness(0.3, 0.05)
@@ -230,7 +230,7 @@ def test_restating_a_market_lets_the_allowance_pay_no_more_than_delta(change, se
 
 
 @pytest.mark.parametrize("change", CHANGES)
-@settings(max_examples=3)
+@at_most(3)
 @given(seeds)
 def test_restating_a_market_adds_nothing_to_any_budget(change, seed):
     """The ledger's proof needs the budgets of the resources that can run out to add up to δ."""

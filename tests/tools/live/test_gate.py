@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from cases import MARKETS, STORED, fairness_for, one_run, seeds, sparse_network
-from hypothesis import given, settings, strategies as st
+from cases import MARKETS, STORED, at_most, fairness_for, one_run, seeds, sparse_network
+from hypothesis import given, strategies as st
 
 import graceperiod as gp
 from graceperiod.engine.coins import draw_purchases, keys_for
@@ -29,7 +29,7 @@ def replay(gate, types, wanted):
     ]
 
 
-@settings(max_examples=25)
+@at_most(25)
 @given(seeds, trusts)
 def test_it_replays_a_simulated_run_decision_for_decision(seed, trust):
     instance = sparse_network(seed, 1500)
@@ -38,7 +38,7 @@ def test_it_replays_a_simulated_run_decision_for_decision(seed, trust):
     assert replay(gp.Gate(instance, FAIRNESS, seed, trust=trust), types, wanted) == simulated
 
 
-@settings(max_examples=25)
+@at_most(25)
 @given(seeds, trusts)
 def test_a_restored_gate_continues_exactly(seed, trust):
     instance = sparse_network(seed)
