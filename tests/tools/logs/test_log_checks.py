@@ -104,6 +104,11 @@ def test_an_unused_column_that_could_be_the_time_and_would_change_the_answer_is_
     assert finding(log("accepted", columns)) == (False, 0, "")
 
 
+def test_so_it_is_for_a_date_in_parts_under_foreign_names():
+    parts = {"Tag": DAYS.dt.day, "Monat": DAYS.dt.month, "Jahr": DAYS.dt.year}
+    assert "'Jahr + Monat + Tag'" in finding(log(RESTLESS, parts).sort_values("decision"))[2]
+
+
 def test_so_it_is_if_the_user_chose_the_order():
     frame = log(RESTLESS, {"created_at": WHEN}).sort_values("decision").assign(row=range(SIZE))
     for time in (None, "row"):

@@ -214,6 +214,8 @@ def test_it_is_a_warning_where_the_lines_may_just_cost_the_same():
     fare = 20 + ORDER * 7 % 31
     revenue, warnings = read({"Fare": fare}, columns={"total": "Fare"})
     assert revenue == fare.sum() and "'Fare' looks like a whole order's total" in warnings
+    shuffled = SHOP.drop(columns="Order no").sort_values("Product")
+    assert "order's total" in read({"Paid": ORDER_TOTAL}, shuffled, columns={"total": "Paid"})[1]
 
 
 def test_so_is_a_count_of_the_whole_order_and_a_total_that_calls_itself_a_lines():

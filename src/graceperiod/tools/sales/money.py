@@ -128,7 +128,7 @@ def _check_repeats(table: Table, orders: Orders, earnings: Earnings, column: Col
         if was_our_choice or (repeats and adds_up):
             table.ask(f"The amount in {problem}", roles=[earnings.role])
     may_be = is_shared if is_a_total else is_the_orders
-    if may_be(column, amount, quantity, orders):
+    if any(may_be(column, amount, quantity, own) for own in (orders, orders.if_shuffled)):
         table.warnings.append(f"The amount in {problem}")
 
 

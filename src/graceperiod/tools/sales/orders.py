@@ -1,6 +1,7 @@
 """Which lines of a sales file make up one order, and what a column is really about."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,8 @@ class Orders:
     """For each line, the first of its order."""
     are_known: bool
     """Whether an id or a time says so. If not, an order is a run of one customer's lines."""
+    scattered: list[Array]
+    """Keys that would gather each order, if the file has no id and its lines were shuffled."""
 
     @classmethod
     def of(cls, table: Table, customer: Array, product: Array) -> "Orders":
@@ -42,12 +45,17 @@ class Orders:
         ids = [column.codes for column in table.chosen.get("order", named[:1])]
         if ids or "order" in table.chosen:
             first_line = first_lines(ids) if ids else np.arange(table.rows)
-            return cls(customer, product, first_line, True)
+            return cls(customer, product, first_line, True, [])
         times = [column.codes for column in filled if kind_of(column) in ("date", "moment")]
         runs = np.cumsum(np.diff(customer, prepend=-2) != 0)
         unnamed_ids = [column.codes for column in filled if _comes_in_blocks(column)]
         first_line = first_lines([runs, *times, *unnamed_ids])
-        return cls(customer, product, first_line, bool(times))
+        return cls(customer, product, first_line, bool(times), [customer, *times])
+
+    @cached_property
+    def if_shuffled(self) -> "Orders":
+        first_line = first_lines(self.scattered) if self.scattered else self.first_line
+        return Orders(self.customer, self.product, first_line, False, [])
 
     def _exceptions(self, key: Array, values: Array) -> tuple[int, int, int]:
         """Among the lines whose key is met in several orders: how many repeat a key, how many

@@ -110,6 +110,18 @@ def _in_parts(numeric: list[Column]) -> Iterator[Way]:
                 yield run
 
 
+def _in_unnamed_parts(numeric: list[Column]) -> Iterator[Way]:
+    """Neighbours that hold what a year, a month and a day would, in that order or its reverse."""
+
+    def lies_within(column: Column, low: int, high: int) -> bool:
+        return all(value.isdecimal() and low <= int(value) <= high for value in column.sample())
+
+    for k in range(len(numeric) - 2):
+        for way in (numeric[k : k + 3], numeric[k : k + 3][::-1]):
+            if all(map(lies_within, way, (2000, 1, 1), (2040, 12, 31))):
+                yield way
+
+
 def dates_among(columns: list[Column]) -> list[Way]:
     """The columns of whole dates, and the dates that stand in parts. A count is neither."""
     numeric = holding(with_month_numbers(columns), "number")
@@ -200,7 +212,7 @@ class Ways:
 
     def faint(self) -> list[Way]:
         """Numbers that only hint at a time: by a word of their name, their size or their run."""
-        ways = [*self._calendars, *([s] for s in self._stamps)]
+        ways = [*self._calendars, *_in_unnamed_parts(self._numeric), *([s] for s in self._stamps)]
         for column in self._numeric:
             own = words(column.name)
             hints = _says_when(column) or own & {*_PARTS[4:]}
