@@ -150,7 +150,7 @@ def test_odd_markets_and_histories_are_learned_from_within_delta(case):
     history = [np.asarray(row, np.int32) for row in change(nights(30, 4, market))]
     rule = validated(market, history, 0.1, 0.05, progress=int)
     assert rule and np.isfinite(rule.weights).all()
-    policy = as_policy(Learned.of(rule), market)
+    policy = as_policy(Learned(rule.forecast.tolist(), rule.weights.tolist(), rule.reach), market)
     assert (gp.simulate(market, policy, replications=1_000).forced > 0).mean() <= 0.05
 
 

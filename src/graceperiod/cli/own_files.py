@@ -53,7 +53,6 @@ def _add_bookings(commands: Any) -> None:
     add("file", type=Path, metavar="FILE", help="a row for each booking, with its date of stay")
     add("--capacity", type=parsed_value, required=True, metavar="N", help="rooms or seats a date")
     _add_report(add, "bookings", 8, alphas="0.05 0.1 0.3", delta="0.01")
-    bookings.set_defaults(delta=0.01)
     roles = "date, booked or lead, nights or until, type, price or total, quantity, status"
     add_reading(bookings, roles, "status")
 

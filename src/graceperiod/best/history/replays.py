@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,11 +30,11 @@ _HALVINGS = 7
 _STRETCHES = 10  # of the horizon, each with its own rates in a busier market
 
 
+@dataclass
 class History:
-    def __init__(self, trials: Trials, fairness: Fairness, sequences: Sequence[Array]) -> None:
-        self.trials = trials
-        self.fairness = fairness
-        self.sequences = sequences
+    trials: Trials
+    fairness: Fairness
+    sequences: Sequence[Array]
 
     def _replay_count(self, design: Design) -> float:
         instance = self.trials.instance

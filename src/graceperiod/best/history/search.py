@@ -46,7 +46,7 @@ def learned(history: History) -> Choice | None:
     rule = validated(trials.instance, history.sequences, beta, delta, trials.bar.update)
     if rule is None:
         return None
-    design = Learned.of(rule)
+    design = Learned(rule.forecast.tolist(), rule.weights.tolist(), rule.reach)
     seller = design.seller(trials.instance, history.fairness)
     for size in _CERTIFICATES:
         runs = trials.run(seller, math.ceil(size / delta), trials.new_seed())

@@ -23,10 +23,6 @@ class Learned(Design):
     reach: float
     method = "learning from history"
 
-    @classmethod
-    def of(cls, rule: Rule) -> "Learned":
-        return cls(rule.forecast.tolist(), rule.weights.tolist(), rule.reach)
-
     @property
     def assurance(self) -> Assurance:
         return "certified"

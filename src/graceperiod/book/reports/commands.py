@@ -97,14 +97,12 @@ def report_on_bookings(
     capacity: int,
     types: int = 8,
     alphas: Sequence[float] | None = None,
-    delta: float = 0.01,
+    delta: float | None = None,
     replications: int = 30,
     seed: int = 0,
 ) -> Path:
-    """Write report.html, tables/ and figures/ to `out`, or on failure nothing."""
     parameters = _checked(alphas or _ALPHAS, delta, replications, seed)
-    given = {name: value for name, value in reading.items() if value}
-    bookings = read_bookings(path, capacity, types=types, **given)
+    bookings = read_bookings(path, capacity, types=types, **reading)
     return _written("17_your_bookings", parameters, path, bookings, out)
 
 

@@ -79,9 +79,6 @@ class Bookings:
             )
         return chosen
 
-    def _counts_on(self, chosen: Array) -> pd.DataFrame:
-        return self.counts[self.counts["date"].isin(self.dates[chosen])].reset_index(drop=True)
-
     def split(self, fitted: ArrayLike, tried: ArrayLike) -> tuple["Bookings", "Bookings"]:
         """The dates marked in `fitted`, and those in `tried`, with a market fitted on the first.
 
@@ -90,7 +87,8 @@ class Bookings:
         marks = self._marked("fitted", fitted), self._marked("tried", tried)
         if (marks[0] & marks[1]).any():
             raise InputError("no date may be both fitted and tried")
-        counts = [self._counts_on(chosen) for chosen in marks]
+        rows = [self.counts["date"].isin(self.dates[chosen]) for chosen in marks]
+        counts = [self.counts[own].reset_index(drop=True) for own in rows]
         requests = [one_by_one(own) for own in counts]
         capacity = int(self.instance.capacity[0])
         market = Market(requests[0], capacity, self._market.most_types, self.complete[marks[0]])

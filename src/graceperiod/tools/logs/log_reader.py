@@ -139,7 +139,6 @@ def read_log(path: Source, **reading: Any) -> Log:
     sieve.drop("no customer type", types < 0)
     sieve.drop("no decision", decisions == BLANK)
     keep = sieve.keep
-    dropped = {entry.reason: entry.rows for entry in sieve.entries if entry.rows}
     if keep.any() and (decisions != UNKNOWN).all():
         check_decisions(table, decisions, keep)
     settle(table, sieve if "decision" in table.columns else None)
@@ -164,7 +163,7 @@ def read_log(path: Source, **reading: Any) -> Log:
             "type": table.columns["type"].name if "type" in table.columns else None,
             "decision": table.columns["decision"].name,
         },
-        dropped=dropped,
+        dropped={entry.reason: entry.rows for entry in sieve.entries if entry.rows},
         warnings=sieve.tally(table.warnings).warnings,
         unread=_unread(types, decisions, ~keep & (decisions != SKIP), keep),
         moments=None if orders_its_ties else moments[rows],
